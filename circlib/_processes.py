@@ -17,10 +17,9 @@ from ._base.steps import Steps, Tracks
 from ._diffusions.approximate import approximate_log_densities
 from ._diffusions.diffusion import Diffusion
 from ._diffusions.generator import Landscape
-from ._fitting import families
 from ._fitting.covariates.effects import Effects
 from ._fitting.covariates.tables import Covariates
-from ._fitting.families import Method
+from ._fitting.families import Family, Method, VonMises
 from ._fitting.fit import Options, fit_family
 from ._fitting.results.fit import Fit
 from ._fitting.state_space.model import Model
@@ -96,7 +95,7 @@ class CircularBrownianMotion(_Process):
         ``"approx"`` is the paper's quadratic variation. ``"exact"`` maximises the wrapped normal
         likelihood, and so does ``"euler"``, since without drift an Euler step is exact.
         """
-        family = families.Brownian(CircularBrownianMotion)
+        family = Family(CircularBrownianMotion, 0)
         options = Options(times, resolution, noise, restless, rotation, sigma_by, None, progress)
         return fit_family([family], theta, dt, method, options)
 
@@ -225,7 +224,7 @@ class VonMisesProcess(_Process):
         >>> VonMisesProcess.fit(simulated, dt=0.5).params.round(1).to_dict()
         {'lam': 2.0, 'mu': 1.0, 'sigma': 1.0}
         """
-        family = families.von_mises(VonMisesProcess, method, nodes)
+        family = VonMises.of(VonMisesProcess, method, nodes)
         options = Options(times, resolution, noise, restless, rotation, sigma_by, pull_by, progress)
         return fit_family([family], theta, dt, method, options)
 
@@ -301,6 +300,6 @@ class KentDiffusion(_Process):
                 f"a fit takes at most {_MOST_HARMONICS} harmonics, got {counts[-1]}; a few "
                 "describe most records, and harmonics='bic' chooses how many"
             )
-        rivals = [families.Kent(KentDiffusion, k) for k in counts]
+        rivals = [Family(KentDiffusion, k) for k in counts]
         options = Options(times, resolution, noise, restless, rotation, sigma_by, pull_by, progress)
         return fit_family(rivals, theta, dt, method, options, criterion)

@@ -14,7 +14,7 @@ from ._base.checks import Array, Seed
 from ._base.parallel import batch_sizes, run_seeded
 from ._base.steps import Steps
 from ._fitting.estimate import estimate
-from ._fitting.families import Brownian, Family, Method, von_mises
+from ._fitting.families import Family, Method, VonMises
 from ._fitting.intervals import INTERVAL_KINDS, IntervalKind, interval_ends
 from ._processes import CircularBrownianMotion, VonMisesProcess
 
@@ -79,7 +79,7 @@ def simulation_study(
         check.choice("methods", given, get_args(Method))
     check.choice("intervals", intervals, INTERVAL_KINDS)
     # Refuse bad nodes, or nodes that no method would use, before any work is done.
-    von_mises(VonMisesProcess, "approx" if "approx" in methods else methods[0], nodes)
+    VonMises.of(VonMisesProcess, "approx" if "approx" in methods else methods[0], nodes)
     theta0 = None if theta0 is None else check.number("theta0", theta0)
     check.choice("simulator", simulator, ("exact", "euler"))
     settings = _settings(cells)
@@ -138,9 +138,9 @@ def _batch(
     paths = _process(cell).simulate(cell["n"], cell["dt"], theta0, size, method=simulator, rng=rng)
     results = np.full((size, len(methods), 2, len(truth)), np.nan)
     for m, method in enumerate(methods):
-        family: Family = Brownian(CircularBrownianMotion)
+        family: Family = Family(CircularBrownianMotion, 0)
         if "lam" in truth:
-            family = von_mises(VonMisesProcess, method, nodes if method == "approx" else None)
+            family = VonMises.of(VonMisesProcess, method, nodes if method == "approx" else None)
         for i, path in enumerate(paths):
             steps = Steps(path[:-1], path[1:], np.full(len(path) - 1, float(cell["dt"])))
             if (best := estimate(family, steps, method)).converged:

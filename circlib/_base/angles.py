@@ -20,7 +20,9 @@ def wrap(theta: ArrayLike) -> Array:
     if np.isinf(angle).any():
         raise ValueError("theta holds an infinity, which is no direction; mark gaps with NaN")
     wrapped = angle - TWO_PI * np.rint(angle / TWO_PI)
-    return wrapped - TWO_PI * (wrapped >= np.pi) + TWO_PI * (wrapped < -np.pi)
+    if (np.abs(wrapped) >= np.pi).any():
+        return wrapped - TWO_PI * (wrapped >= np.pi) + TWO_PI * (wrapped < -np.pi)
+    return wrapped
 
 
 def angle_grid(nodes: int = 360) -> Array:
@@ -104,17 +106,22 @@ def resultant_length(theta: ArrayLike, axis: int | None = None) -> Array:
 def wrapped_normal_logpdf(theta: ArrayLike, mu: ArrayLike, sd: ArrayLike) -> Array:
     r"""Log of :func:`wrapped_normal_pdf`, accurate however far into the tail."""
     gap = np.abs(wrap(finite("theta", theta) - finite("mu", mu)))
-    variance = all_positive("sd", sd) ** 2
+    return log_wrapped_normal(gap, all_positive("sd", sd) ** 2)
+
+
+def log_wrapped_normal(gap: Array, variance: Array) -> Array:
+    """The same without checks, for a ``gap`` from 0 to pi."""
     # Each series needs only a few terms on its own side of variance 4.
-    narrow, wide = np.minimum(variance, 4.0), np.maximum(variance, 4.0)
-    turns = int(np.sqrt(80 * narrow.max(initial=0) + np.pi**2) / TWO_PI + 0.5)
+    narrow = np.minimum(variance, 4.0)
+    farthest, widest = float(gap.max(initial=0)), float(narrow.max(initial=0))
     images = sum(
         np.exp(np.maximum(-TWO_PI * k * (gap + np.pi * k) / narrow, -50.0))
-        for k in range(-turns, turns + 1)
-        if k
+        for k in (-3, -2, -1, 1, 2)
+        if TWO_PI * k * (farthest * (k < 0) + np.pi * k) < 40 * widest
     )
     result = np.log1p(images) - gap**2 / (2 * narrow) - np.log(TWO_PI * narrow) / 2
-    if (variance > 4).any():
+    if widest == 4:
+        wide = np.maximum(variance, 4.0)
         waves = sum(2 * np.exp(-(m**2) * wide / 2) * np.cos(m * gap) for m in range(1, 5))
         result = np.where(variance > 4, np.log1p(waves) - np.log(TWO_PI), result)[()]
     return result

@@ -5,6 +5,8 @@ its values on a grid stands for it everywhere. Summed over the record, that poly
 sum of the values on the grid. The weights depend on the data alone, so they are found once.
 """
 
+from itertools import accumulate
+
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
@@ -16,12 +18,13 @@ _NODES = (56, 20)  # Chebyshev nodes for the start and for the turn
 _REACH = 4.0  # standard deviations of the turn; the rare steps beyond are kept as they are
 _LEAST_STEPS = 3000  # with fewer, the grid saves little
 _BLOCK = 2**14
+_IN_A_CELL = (1 + chebpts1(6)) / 2
+_FROM_MOMENTS = np.linalg.inv(np.vander(_IN_A_CELL, increasing=True))
 
 
 def condense(steps: Steps) -> tuple[Steps, Array] | None:
     """Stand-in steps and their weights, or None unless very many steps have one length."""
-    dt = np.quantile(steps.dt, 0.5, method="lower")
-    regular = np.abs(steps.dt - dt) < 1e-9 * dt
+    regular = np.abs(steps.dt - (dt := steps.usual)) < 1e-9 * dt
     if regular.sum() < _LEAST_STEPS:
         return None
     centre = circular_mean(wrap(steps.start))
@@ -50,3 +53,15 @@ def condense(steps: Steps) -> tuple[Steps, Array] | None:
         np.append(np.full(len(x), dt), rest.dt),
     )
     return stand_ins, np.append(weights, np.ones(len(rest)))
+
+
+def condense_angles(angles: Array, width: float) -> tuple[Array, Array]:
+    """The same for a function of one angle, by a polynomial in each cell of this ``width``."""
+    if len(_IN_A_CELL) * np.ptp(angles) > width * len(angles):
+        return angles, np.ones(len(angles))
+    cells = (places := (angles - angles.min()) / width).astype(int)
+    powers = accumulate([places - cells] * (len(_IN_A_CELL) - 1), np.multiply)
+    moments = [np.bincount(cells, power) for power in (None, *powers)]
+    used = np.flatnonzero(moments[0])
+    weights = np.transpose(moments)[used] @ _FROM_MOMENTS
+    return angles.min() + width * np.add.outer(used, _IN_A_CELL).ravel(), weights.ravel()

@@ -1,4 +1,4 @@
-"""Seeded replications through joblib."""
+"""Work in batches, and seeded replications through joblib."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -11,6 +11,11 @@ from .checks import Seed, generator
 from .progress import working
 
 Result = TypeVar("Result")
+
+
+def slices(length: int, size: int) -> list[slice]:
+    """Cut so many rows into runs of this size, or at least one, to bound the memory in use."""
+    return [slice(first, first + max(size, 1)) for first in range(0, length, max(size, 1))]
 
 
 def batch_sizes(replications: int, size: int) -> list[int]:

@@ -1,7 +1,7 @@
 """Observed angles, checked and arranged as steps from one observation to the next."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -16,6 +16,7 @@ from .clocks import DAY, clock_values, instants_of
 #: One series of angles, or a list or dictionary of them.
 Tracks: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mapping[Any, ArrayLike]
 
+GAP = 3.3  # usual steps; it lies between whole ones, so that rounding cannot decide
 _DATED = pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex
 
 
@@ -34,8 +35,7 @@ class Steps:
     def __post_init__(self) -> None:
         for name in ("track", "time", "covariates"):
             if len(value := getattr(self, name)) != len(self.dt):
-                view = np.broadcast_to(value, (len(self.dt), *value.shape[1:]))
-                object.__setattr__(self, name, view)
+                vars(self)[name] = np.broadcast_to(value, (len(self.dt), *value.shape[1:]))
 
     def __len__(self) -> int:
         return len(self.dt)
@@ -43,6 +43,11 @@ class Steps:
     def __getitem__(self, rows: Any) -> "Steps":
         labels = self.track[rows], self.time[rows], self.covariates[rows]
         return Steps(self.start[rows], self.end[rows], self.dt[rows], self.in_days, *labels)
+
+    def runs(self, rows: Array) -> "Steps":
+        """These steps. Each unbroken run becomes a track, so that joining two invents no jump."""
+        breaks = (np.diff(rows) != 1) | (np.diff(self.track[rows]) != 0)
+        return replace(self[rows], track=np.append(0, breaks.cumsum()))
 
     @cached_property
     def firsts(self) -> Array:
@@ -66,6 +71,20 @@ class Steps:
     @cached_property
     def turns(self) -> Array:
         return wrap(self.end - self.start)
+
+    @cached_property
+    def usual(self) -> float:
+        """The median duration."""
+        return float(np.median(self.dt) if np.ptp(self.dt) else self.dt[0])
+
+    @cached_property
+    def short(self) -> Array:
+        """Which steps are not gaps."""
+        return self.dt <= GAP * self.usual
+
+    def without_gaps(self) -> "Steps":
+        """Unless nothing else moves."""
+        return self if self.short.all() or not self.turns[self.short].any() else self[self.short]
 
     @property
     def quadratic_variation_sigma(self) -> float:

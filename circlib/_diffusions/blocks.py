@@ -10,40 +10,37 @@ import numpy as np
 
 from .._base.angles import TWO_PI, wrap
 from .._base.checks import Array
+from .._base.parallel import slices
 from .exact import log_transition, moments, spectral
-from .generator import Landscape, fourier_sum, waves
+from .generator import Landscape, waves
 
 # In units of the time in which the drift bends, the series is good to about 1e-4 up to the
 # second of these. Between them it gives way to the eigenfunctions, so that nothing jumps.
 _HANDOVER = 0.4, 0.6
 _LOST = 1e-8  # below this share of its largest term, a sum over eigenfunctions has few digits
 _UNDERFLOW = -600.0
+_BLOCK = 2**20  # values held at once
 _TOLERANCE, _TOO_BRIEF_FOR_MOMENTS = 1e-4, 4e-3
 
 
 def log_blocks(landscape: Landscape, x: Array, y: Array, tau: Array) -> Array:
     """``[g, j, k, m]`` is the log density of ``y[g, m]`` a time ``tau[g, j]`` after ``x[g, k]``."""
-    result = _short_time(landscape, x, y, tau)
+    result = np.empty((*tau.shape, x.shape[1], y.shape[1]))
     shares = np.interp(tau * _bending_rate(landscape), _HANDOVER, (0, 1))
-    if shares.any() and not landscape.tilt:
-        rows = np.flatnonzero(shares.any(axis=1))  # often just the gaps
-        energies, left, right = _eigenpairs(landscape, x[rows], y[rows], tau[shares > 0].min())
-        for j in np.flatnonzero(shares.any(axis=0)):
-            own = slice(None) if shares[rows, j].all() else shares[rows, j] > 0
-            long = slice(None) if shares[:, j].all() else rows[own]
-            count = max(np.searchsorted(energies, -2 * np.log(_LOST) / tau[long, j].min()), 2)
-            decay = np.exp(np.maximum(-tau[long, j, None, None] * energies[:count], _UNDERFLOW))
-            kernel = (left[own, :, :count] * decay) @ right[own, :, :count].mT
-            lost = _LOST * decay[:, :, 1:2]
-            summed = np.log(np.maximum(kernel, lost))
-            # In the far tails the series is the better guide, unless it has diverged upwards.
-            trust = np.clip(kernel / (100 * lost) - 0.01, 0, 1) * shares[long, j, None, None]
-            result[long, j] = summed + (1 - trust) * np.minimum(result[long, j] - summed, 1)
-    result += (landscape(y)[:, None, None] - landscape(x)[:, None, :, None]) / 2
+    if by_spectrum := shares.any() and not landscape.tilt:
+        spectrum = spectral.resolved_spectrum(landscape, tau[shares > 0].min())
+    for g in slices(len(tau), _BLOCK // max(result[0].size, 32 * (x.shape[1] + y.shape[1]))):
+        angles, where = np.unique(np.hstack([x[g], y[g]]), return_inverse=True)
+        starts, ends = np.hsplit(where.reshape(len(x[g]), -1), [x.shape[1]])
+        result[g] = _short_time(landscape, angles, starts, ends, tau[g])
+        if by_spectrum and shares[g].any():
+            _hand_over(result[g], landscape, spectrum, angles, starts, ends, tau[g], shares[g])
+        heights = landscape(angles) / 2
+        result[g] += (heights[ends][:, None] - heights[starts][:, :, None])[:, None]
     if shares.any() and landscape.tilt:
-        where = np.nonzero(shares)
-        share, tilted = shares[where][:, None, None], _tilted(landscape, x, y, where[0], tau[where])
-        result[where] = share * tilted + (1 - share) * result[where]
+        long = np.nonzero(shares)
+        share, tilted = shares[long][:, None, None], _tilted(landscape, x, y, long[0], tau[long])
+        result[long] = share * tilted + (1 - share) * result[long]
     return result
 
 
@@ -76,34 +73,52 @@ def _bending_rate(landscape: Landscape) -> float:
     return max(landscape.pace, 2.3 * np.cbrt(fourth), 2.0, abs(landscape.tilt))
 
 
-def _eigenpairs(landscape: Landscape, x: Array, y: Array, shortest: float) -> tuple[Array, ...]:
-    """The energies, the ground state's first, and the functions at x and y on a new last axis."""
-    spectrum = spectral.resolved_spectrum(landscape, shortest)
-    angles, where = np.unique(np.hstack([x, y]), return_inverse=True)
-    excited = spectrum.functions(angles, len(spectrum.energies), len(spectrum.weights) // 2)
-    functions = np.column_stack([np.exp(landscape.log_density(angles) / 2), excited])
-    starts, ends = np.hsplit(where.reshape(len(x), -1), [x.shape[1]])
-    return np.append(0, spectrum.energies), functions[starts], functions[ends]
+def _hand_over(
+    result: Array,
+    landscape: Landscape,
+    spectrum: spectral.Spectrum,
+    angles: Array,
+    starts: Array,
+    ends: Array,
+    tau: Array,
+    shares: Array,
+) -> None:
+    """Give the sum over eigenfunctions its ``shares`` of the series' ``result``, in place."""
+    energies, least = np.append(0, spectrum.energies), np.where(shares, tau, np.inf).min(axis=0)
+    counts = np.maximum(np.searchsorted(energies, -2 * np.log(_LOST) / least), 2)
+    functions = spectrum.functions(angles, counts.max() - 1, len(spectrum.weights) // 2)
+    ground = np.exp(landscape.log_density(angles) / 2)
+    for j in np.flatnonzero(shares.any(axis=0)):
+        long = slice(None) if shares[:, j].all() else shares[:, j] > 0  # often just the gaps
+        times = tau[long, j, None, None][: None if np.ptp(tau[long, j]) else 1]
+        decay = np.exp(np.maximum(-times * energies[: counts[j]], _UNDERFLOW))
+        x, y, excited = starts[long], ends[long], functions[:, : counts[j] - 1]
+        kernel = (excited[x] * decay[:, :, 1:]) @ excited[y].mT
+        kernel += ground[x][:, :, None] * ground[y][:, None]
+        lost = _LOST * decay[:, :, 1:2]
+        summed = np.log(np.maximum(kernel, lost))
+        # In the far tails the series is the better guide, unless it has diverged upwards.
+        trust = np.clip(kernel / (100 * lost) - 0.01, 0, 1) * shares[long, j, None, None]
+        result[long, j] = summed + (1 - trust) * np.minimum(result[long, j] - summed, 1)
 
 
-def _short_time(landscape: Landscape, x: Array, y: Array, tau: Array) -> Array:
+def _short_time(
+    landscape: Landscape, angles: Array, starts: Array, ends: Array, tau: Array
+) -> Array:
     """The series of ``exact.short_time``, averaging by the corrected trapezoid rule."""
-    series, t = landscape.potential_series, tau[:, :, None]
-    turn = 1j * np.arange(1, len(series))
-
-    def at_an_end(theta: Array) -> tuple[Array, Array]:
-        value, slope, bend = (fourier_sum(series[1:] * turn**k, theta[:, None]) for k in range(3))
-        own = t**3 * slope**2 / 48 - t**2 * bend / 24 - t * (value + series[0].real) / 2
-        return own - np.log(TWO_PI * t) / 4, slope[:, 0]
-
-    (start, start_slope), (end, end_slope) = at_an_end(x), at_an_end(y)
-    d = wrap(y[:, None] - x[:, :, None])
-    terms = np.stack([-(d**2) / 2, d * (end_slope[:, None] - start_slope[:, :, None]) / 12], axis=1)
+    value, slope, half_bend = landscape.potential_taylor(angles, 3)
+    own = np.column_stack([slope**2 / 48, -half_bend / 12, -value / 2])
+    powers = np.stack([tau * tau * tau, tau * tau, tau], axis=2)
+    start, end = powers @ own[starts].mT, powers @ own[ends].mT
+    constant = np.log(TWO_PI * tau) / 2 + tau * landscape.tilt**2 / 8
+    d = wrap(angles[ends][:, None] - angles[starts][:, :, None])
+    rise = slope[ends][:, None] - slope[starts][:, :, None]
+    terms = np.stack([-(d**2) / 2, d * rise / 12], axis=1)
     result = np.stack([1 / tau, tau], axis=2) @ terms.reshape(len(d), 2, -1)
     result = result.reshape(*tau.shape, *d.shape[1:])
     if landscape.tilt:
         result += landscape.tilt / 2 * d[:, None]
-    result += start[..., None] - landscape.tilt**2 / 8 * t[..., None]
+    result += (start - constant[..., None])[..., None]
     result += end[:, :, None]
     g, k, m = np.nonzero(np.abs(d) > 0.75 * np.pi)  # where the long way round may count
     far = d[g, k, m, None]

@@ -17,13 +17,14 @@ from .._base.angles import TWO_PI, angle_grid
 from .._base.checks import Array
 
 _MOST_SAMPLES, _MOST_KEPT = 2048, 2**17
-_MOST_SUMMED = 24  # harmonics of the potential; with more it is looked up in a table
+_MOST_SUMMED = 25  # harmonics of the potential; with more it is looked up in a table
 
 
-def waves(theta: Array, modes: int) -> Array:
-    """Columns cos(theta), sin(theta), cos(2 theta), ... by recurrence, which beats ``np.cos``."""
-    powers = np.empty((*np.shape(theta), modes), dtype=complex)
+def waves(theta: Array, modes: int, first: int = 1) -> Array:
+    """Columns cos(k theta), sin(k theta), from k = 1 or 0; a recurrence beats ``np.cos``."""
+    powers = np.empty((*np.shape(theta), modes + 1 - first), dtype=complex)
     powers[...] = np.exp(1j * np.asarray(theta))[..., None]
+    powers[..., : 1 - first] = 1
     return np.cumprod(powers, axis=-1, out=powers).view(float)
 
 
@@ -57,6 +58,11 @@ class Landscape:
 
     coefficients: tuple[complex, ...]
     tilt: float = 0.0
+
+    @classmethod
+    def from_weights(cls, weights: Array, tilt: float = 0.0) -> "Landscape":
+        """From those of ``waves`` in U."""
+        return cls(tuple((weights[::2] - 1j * weights[1::2]) / 2), tilt)
 
     @classmethod
     def from_function(cls, log_density: Callable[[Array], Array]) -> "Landscape":

@@ -136,26 +136,20 @@ class Resampler:
         steps, tracks = self.steps, self.steps.tracks()
         if self.by_track is not None:
             for drawn in rng.integers(len(tracks), size=(size, len(tracks))):
-                yield self._pieces(np.concatenate([tracks[k] for k in drawn]))
+                yield steps.runs(np.concatenate([tracks[k] for k in drawn]))
         elif self.block is not None:
             members = rows_by_kind(self.periods)
             n = len(members)
             for firsts in rng.integers(n, size=(size, n // self.block + 1, 1)):
                 drawn = (firsts + np.arange(self.block)).ravel()[:n] % n
                 runs = np.split(drawn, np.flatnonzero(np.diff(drawn) != 1) + 1)
-                yield self._pieces(
+                yield steps.runs(
                     np.hstack([np.sort(np.hstack([members[k] for k in run])) for run in runs])
                 )
         else:
             model = self.family.model(self.point)
             for path in np.hstack([model.replicas(steps[rows], size, rng) for rows in tracks]):
                 yield replace(steps, start=path[steps.ends - 1], end=path[steps.ends])
-
-    def _pieces(self, rows: Array) -> Steps:
-        """Each unbroken run becomes a track, so that joining two invents no jump."""
-        drawn = self.steps[rows]
-        breaks = (np.diff(rows) != 1) | (np.diff(drawn.track) != 0)
-        return replace(drawn, track=np.append(0, breaks.cumsum()))
 
 
 def _central(draws: pd.DataFrame, level: float) -> pd.DataFrame:

@@ -6,10 +6,10 @@ the seam at :math:`\pm\pi`. Then come omega, if it is estimated, and the covaria
 core holds at the covariates' means, and is reported where they are zero.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Generic, Literal, TypeVar
+from functools import cached_property
+from typing import Generic, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,10 +29,12 @@ Method = Literal["exact", "approx", "euler"]
 
 
 @dataclass
-class Family(ABC, Generic[Process]):
+class Family(Generic[Process]):
+    """Kent's diffusions with so many harmonics; with none, Brownian motion."""
+
     build: Callable[..., Process]  # the class of the process
     harmonics: int
-    title: str
+    rule: PlainSum | None = None  # by which the paper's density is normalised, if not accurately
     rotation: Rotation = field(default_factory=Rotation)
     covariates: Covariates = field(default_factory=Covariates)
     degree: int = DEGREES[0]  # of the interpolation over covariates
@@ -41,7 +43,7 @@ class Family(ABC, Generic[Process]):
     def core(self) -> int:
         return 2 * self.harmonics + 1
 
-    @property
+    @cached_property
     def owners(self) -> Array:
         """The coordinate to which each one adds: itself, unless it is a covariate's slope."""
         roles = [
@@ -61,59 +63,75 @@ class Family(ABC, Generic[Process]):
         matrix[owners, np.arange(len(owners))] = self.design(covariates[None])[0]
         return matrix
 
-    @property
+    @cached_property
     def to_zero(self) -> Array:
         return self.moved(self.covariates.origins - self.covariates.means)
 
+    def omega(self, point: Array) -> float:
+        return point[self.core] if self.rotation.free else self.rotation.omega
+
     def process(self, point: Array) -> Process:
-        omega = point[self.core] if self.rotation.free else self.rotation.omega
-        return self._process(point[: self.core], omega)
+        return self._process(point[: self.core], self.omega(point))
 
     def effects(self, point: Array) -> Effects:
         return Effects.of(self.covariates, point[self.core + self.rotation.free :], self.degree)
 
     def log_densities(self, point: Array, steps: Steps, method: str) -> Array:
+        if self.rule:
+            pull, sigma = complex(*point[:2]), np.exp(point[2])
+            return approximate_log_densities(steps, abs(pull), np.angle(pull), sigma, self.rule)
         if self.covariates.names:
             return self.effects(point).log_densities(self.process(point), steps, method)
         return step_log_densities(self.process(point), steps, method)
 
     def origin(self, steps: Steps) -> float:
-        """The angle from which the search measures all others."""
-        return 0.0 if self.covariates.names else steps.start[0]
+        """The angle from which the search measures all others. Nodes do not turn with the path."""
+        return 0.0 if self.covariates.names or self.rule else steps.start[0]
 
     def params(self, point: Array) -> dict[str, float]:
         point, names = self.to_zero @ point, ["omega"] * self.rotation.free + self.covariates.slopes
         return self._params(point[: self.core]) | dict(zip(names, point[self.core :], strict=True))
 
     def std_err(self, point: Array, covariance: Array) -> Array:
-        jacobian = self.to_zero
-        jacobian[: self.core] = (
-            self._jacobian(jacobian[: self.core] @ point) @ jacobian[: self.core]
-        )
+        core, rest = np.split(self.to_zero, [self.core])
+        jacobian = np.vstack([self._jacobian(core @ point) @ core, rest])
         return np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
 
-    @abstractmethod
-    def _params(self, core: Array) -> dict[str, float]: ...
+    @property
+    def title(self) -> str:
+        kent = f"Kent diffusion with {self.harmonics} harmonic{'s' * (self.harmonics > 1)}"
+        return kent if self.harmonics else "Circular Brownian motion"
+
+    def _params(self, core: Array) -> dict[str, float]:
+        names = [f"{wave}{k + 1}" for k in range(self.harmonics) for wave in ("cos", "sin")]
+        return {**dict(zip(names, core, strict=False)), "sigma": np.exp(core[-1])}
 
     def _process(self, core: Array, omega: float) -> Process:
-        return self.build(**self._params(core), omega=omega)
+        log_density = [Landscape.from_weights(core[:-1])] if self.harmonics else []
+        return self.build(*log_density, np.exp(core[-1]), omega)
 
     def _jacobian(self, core: Array) -> Array:
         """The derivatives of ``_params``."""
         return np.diag(np.append(np.ones(2 * self.harmonics), np.exp(core[-1])))
 
 
-class Brownian(Family[Process]):
-    def __init__(self, build: Callable[..., Process]) -> None:
-        super().__init__(build, 0, "Circular Brownian motion")
-
-    def _params(self, core: Array) -> dict[str, float]:
-        return {"sigma": np.exp(core[-1])}
-
-
 class VonMises(Family[Process]):
-    def __init__(self, build: Callable[..., Process]) -> None:
-        super().__init__(build, 1, "Von Mises process")
+    @classmethod
+    def of(cls, build: Callable[..., Process], method: str, nodes: ArrayLike | None) -> Self:
+        if nodes is not None and method != "approx":
+            raise ValueError(
+                f"nodes belongs to the paper's estimator, not to {method!r}; choose 'approx' or "
+                "omit it"
+            )
+        return cls(build, 1, None if nodes is None else PlainSum(nodes))
+
+    @property
+    def title(self) -> str:
+        summed = self.rule and f" normalised by a sum over {len(self.rule.angles)} nodes"
+        return f"Von Mises process{summed or ''}"
+
+    def _process(self, core: Array, omega: float) -> Process:
+        return self.build(**self._params(core), omega=omega)
 
     def _params(self, core: Array) -> dict[str, float]:
         pull, sigma = complex(core[0], core[1]), np.exp(core[2])
@@ -124,44 +142,3 @@ class VonMises(Family[Process]):
         kappa = max(np.hypot(core[0], core[1]), 1e-100)
         along, across = np.array([np.cos(mu), np.sin(mu)]), np.array([-np.sin(mu), np.cos(mu)])
         return np.array([[*along * sigma**2 / 2, 2 * lam], [*across / kappa, 0], [0, 0, sigma]])
-
-
-class ApproximateVonMises(VonMises[Process]):
-    """For the paper's estimator alone. With ``nodes`` its density is normalised by a plain sum."""
-
-    def __init__(self, build: Callable[..., Process], nodes: ArrayLike | None) -> None:
-        super().__init__(build)
-        self._sum = None if nodes is None else PlainSum(nodes)
-        if self._sum:
-            self.title += f" normalised by a sum over {len(self._sum.angles)} nodes"
-
-    def origin(self, steps: Steps) -> float:
-        return 0.0 if self._sum else steps.start[0]  # the nodes do not turn with the path
-
-    def log_densities(self, point: Array, steps: Steps, method: str) -> Array:
-        kappa, mu = np.hypot(point[0], point[1]), np.arctan2(point[1], point[0])
-        return approximate_log_densities(steps, kappa, mu, np.exp(point[2]), self._sum)
-
-
-def von_mises(build: Callable[..., Process], method: str, nodes: ArrayLike | None) -> VonMises:
-    if method == "approx":
-        return ApproximateVonMises(build, nodes)
-    if nodes is not None:
-        raise ValueError(
-            f"nodes belongs to the paper's estimator, not to {method!r}; choose 'approx' or omit it"
-        )
-    return VonMises(build)
-
-
-class Kent(Family[Process]):
-    def __init__(self, build: Callable[..., Process], harmonics: int) -> None:
-        title = f"Kent diffusion with {harmonics} harmonic{'s' * (harmonics > 1)}"
-        super().__init__(build, harmonics, title)
-
-    def _process(self, core: Array, omega: float) -> Process:
-        coefficients = (core[:-1:2] - 1j * core[1::2]) / 2
-        return self.build(Landscape(tuple(coefficients)), np.exp(core[-1]), omega)
-
-    def _params(self, core: Array) -> dict[str, float]:
-        names = [f"{wave}{k + 1}" for k in range(self.harmonics) for wave in ("cos", "sin")]
-        return {**dict(zip(names, core, strict=False)), "sigma": np.exp(core[-1])}

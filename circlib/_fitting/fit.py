@@ -120,8 +120,7 @@ def _prepare(
                 "dt out, or give each covariate as an array with a value for each angle"
             )
         covariates, steps = covariates.centred(data, steps)
-    for rival in rivals:
-        rival.rotation, rival.covariates = rotation, covariates
+    rivals = [replace(rival, rotation=rotation, covariates=covariates) for rival in rivals]
     return [HiddenFamily(rival, *hidden) for rival in rivals], data, steps
 
 

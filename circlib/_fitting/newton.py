@@ -15,7 +15,7 @@ import numpy as np
 from .._base.checks import Array
 from .._base.progress import working
 
-_MOST_ITERATIONS, _MOST_RETREATS = 100, 8
+_MOST_ITERATIONS, _TRIES = 100, 8
 _NEAR = 0.3  # standard errors; from here the true Hessian does better than its estimates
 _CLOSE = 0.05  # the Newton step from here leaves an error of its square
 _FLAT, _SHARP = 1e-2, 10.0  # curvatures along the axes; it is 1 where they fit the peak
@@ -57,11 +57,16 @@ class Surface(ABC):
         """The slope, and minus the Hessian."""
 
 
-def maximise(surface: Surface, point: Array, axes: Array, fitted: bool = False) -> Maximum:
-    """``fitted`` axes already describe the peak, better than the scores would."""
+def maximise(
+    surface: Surface, point: Array, axes: Array, fitted: bool = False, rough: bool = False
+) -> Maximum:
+    """``fitted`` axes already describe the peak. A ``rough`` search only gets near it."""
     height = surface.height(point)
-    slope, information = surface.outer_product(point, axes)
-    axes = axes if fitted else _refit(axes, axes.T @ information @ axes)[0]
+    if fitted:
+        slope = surface.slope(point, axes)
+    else:
+        slope, information = surface.outer_product(point, axes)
+        axes = _refit(axes, axes.T @ information @ axes)[0]
     travelled, curvatures, found = np.inf, np.zeros(1), False  # since the Hessian was measured
     covariance = axes @ axes.T  # from the Hessian, once there is one, and never from its updates
     with working("iteration") as advance:
@@ -70,9 +75,12 @@ def maximise(surface: Surface, point: Array, axes: Array, fitted: bool = False) 
                 break
             step = _newton_step(surface, point, slope, axes)
             distance, measured = np.linalg.norm(step), travelled <= surface.hessian_lasts
-            move, height = _line_search(surface, point, height, axes @ step)
+            last = measured and distance < _CLOSE  # so short a step is not worth shortening
+            move, height = _line_search(surface, point, height, axes @ step, 1 if last else _TRIES)
             point, stuck = point + move, not move.any()
-            if (measured and distance < _CLOSE) or (stuck and travelled == 0):
+            if rough and (stuck or distance < _NEAR):
+                return Maximum(point, height, axes @ axes.T, False)
+            if last or (stuck and travelled == 0):
                 found = bool(distance < _NEAR)
                 break
             travelled += float(np.linalg.norm(along := np.linalg.solve(axes, move)))
@@ -121,9 +129,11 @@ def _newton_step(surface: Surface, point: Array, slope: Array, axes: Array) -> A
     return step
 
 
-def _line_search(surface: Surface, point: Array, height: float, step: Array) -> tuple[Array, float]:
+def _line_search(
+    surface: Surface, point: Array, height: float, step: Array, tries: int
+) -> tuple[Array, float]:
     step = step / max(1.0, np.abs(step / surface.strides(point)).max())
-    for _ in range(_MOST_RETREATS):
+    for _ in range(tries):
         move = np.clip(step, surface.lower - point, surface.upper - point)
         if (trial := surface.height(point + move)) > height - surface.slack:
             return move, trial

@@ -33,7 +33,7 @@ class Rotation:
         """Of the rates that fit the turns as well as any, the nearest to the middle."""
         if not self.free:
             return self.omega
-        usual = np.median(steps.dt)
+        usual = steps.usual
         lengths, which = np.unique((steps.dt / usual).round(2), return_inverse=True)
         sums = np.zeros(len(lengths), complex)
         np.add.at(sums, which, np.exp(1j * (steps.turns - self.omega * steps.dt)))
@@ -46,9 +46,12 @@ class Rotation:
 
     def alias(self, steps: Steps) -> float:
         """A change in omega that adds whole turns to every step, if the clock leaves one open."""
-        period = TWO_PI / np.quantile(steps.dt, 0.25, method="lower")
-        unsure = self.free and 2 * self.reach > period
-        return period if unsure and np.cos(period * steps.dt).mean() > 0.98 else 0.0
+        period = self.free and TWO_PI / np.quantile(steps.dt, 0.25, method="lower")
+        return (
+            period
+            if 0 < period < 2 * self.reach and np.cos(period * steps.dt).mean() > 0.98
+            else 0.0
+        )
 
     def findings(self, omega: float, sigma: float, steps: Steps) -> Iterator[tuple[str, bool]]:
         """A note, and whether it is grave, if omega is out of range or may be an alias."""

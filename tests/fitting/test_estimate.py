@@ -17,3 +17,42 @@ def test_a_long_record_gives_the_maximum_of_its_whole_likelihood(nodes, monkeypa
     assert np.abs((quick.params - whole.params) / whole.std_err).max() < 0.01
     assert_allclose(quick.std_err, whole.std_err, rtol=0.02)
     assert quick.loglik == pytest.approx(quick.process.loglik(wind), abs=1e-3)
+
+
+def assert_same_fit(quick, whole, loglik):
+    assert quick.converged and whole.converged
+    assert np.abs((quick.params - whole.params) / whole.std_err).max() < 0.02
+    assert_allclose(quick.std_err, whole.std_err, rtol=0.03)
+    assert quick.loglik == pytest.approx(loglik, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::circlib.DataWarning", "ignore::circlib.BoundaryWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_even_steps_give_the_fit_that_the_general_density_gives(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    lam, dt, omega = 10 ** rng.uniform(-1, 0.8), 10 ** rng.uniform(-1.7, -0.3), seed % 3
+    path = cl.VonMisesProcess(lam, rng.uniform(-3, 3), 1, omega).simulate(400, dt, rng=rng)
+    path[200] += 0.7 * (seed % 4 == 3)  # a step in the tail, where the moments have few digits
+    model, options = (cl.KentDiffusion, {"harmonics": 2}) if seed % 2 else (cl.VonMisesProcess, {})
+    quick = model.fit(path, dt, rotation=bool(omega), **options)
+    monkeypatch.setattr(estimate, "_MOST_MODES", 0)
+    whole = model.fit(path, dt, rotation=bool(omega), **options)
+    assert_same_fit(quick, whole, quick.process.loglik(path, dt))
+
+
+@pytest.mark.filterwarnings("ignore::circlib.DataWarning", "ignore::circlib.BoundaryWarning")
+@pytest.mark.parametrize(("lam", "dt"), [(0.3, 0.005), (2, 0.05), (2, 0.5), (400, 1e-4), (1, 3)])
+def test_the_papers_estimator_is_the_same_from_condensed_angles(lam, dt):
+    path = cl.VonMisesProcess(lam, 3.0).simulate(3000, dt, rng=0)
+    quick = cl.VonMisesProcess.fit(path, dt, "approx")
+    all_but_even = dt * (np.arange(3000) + 1e-7 * (np.arange(3000) % 2))
+    whole = cl.VonMisesProcess.fit(path, method="approx", times=all_but_even)
+    assert_same_fit(quick, whole, quick.process.loglik(path, dt, "approx"))
+
+
+@pytest.mark.filterwarnings("ignore::circlib.DataWarning")
+def test_a_search_that_starts_on_a_sample_ends_at_the_same_maximum(monkeypatch):
+    wind = cl.datasets.wind()
+    whole = cl.VonMisesProcess.fit(wind, restless=True)
+    monkeypatch.setattr("circlib._fitting.state_space.search._LONG", 1000)
+    assert_same_fit(cl.VonMisesProcess.fit(wind, restless=True), whole, whole.loglik)

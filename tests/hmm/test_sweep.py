@@ -36,3 +36,16 @@ def test_the_slope_is_that_of_the_likelihood():
     likelihood, point = Likelihood(parts, np.ones(3), np.empty((3, 2))), np.array([0.3, 0.2, 0.6])
     differences = [(likelihood(point + h) - likelihood(point - h)) / 2e-5 for h in 1e-5 * np.eye(3)]
     assert np.allclose(likelihood.with_slope(point)[1], differences, atol=1e-3)
+
+
+@pytest.mark.parametrize("leak", [0.3, 0.02, 1e-7])  # the last chain never forgets its start
+def test_stretches_that_advance_together_agree_with_one_plain_loop(leak, monkeypatch):
+    rng = np.random.default_rng(0)
+    stack = (1 - leak) * np.eye(4) + leak * rng.dirichlet(np.ones(4), (3000, 4))
+    stack[0] = 1  # as between tracks
+    chain = Chain(np.arange(4), np.full(4, 0.25), stack, rng.integers(3000, size=3250))
+    emission = rng.normal(0, 0.1, (3251, 4))
+    together = single_sweep(chain, emission)
+    monkeypatch.setattr("circlib._hmm.sweep._FEW_STATES", 0)
+    for ours, plain in zip(together, single_sweep(chain, emission), strict=True):
+        np.testing.assert_allclose(ours, plain, rtol=1e-9, atol=1e-11)

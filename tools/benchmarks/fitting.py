@@ -68,9 +68,10 @@ def two_wells() -> Iterator[dict[str, str]]:
 def relative_costs() -> Iterator[dict[str, str]]:
     rotating = cl.VonMisesProcess(2.0, 1.0, 1.0, omega=1.0)
     for dt in (0.05, 0.5):
-        paths, turning = (p.simulate(1000, dt, paths=21, rng=0) for p in (TRUTH, rotating))
-        plain = median_seconds(partial(exact_fit, dt=dt), paths)
-        by_hand = median_seconds(partial(nelder_mead_euler_fit, dt=dt), paths)
+        paths, turning = (p.simulate(1000, dt, paths=101, rng=0) for p in (TRUTH, rotating))
+        # By turns, so that a change in the machine's speed falls on both alike.
+        rivals = partial(exact_fit, dt=dt), partial(nelder_mead_euler_fit, dt=dt)
+        plain, by_hand = np.median([[median_seconds(f, [x]) for f in rivals] for x in paths], 0)
         rotation = median_seconds(partial(exact_fit, dt=dt, rotation=True), turning)
         yield row(
             f"Exact fit with its checks, n = 1000, dt = {dt}",

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.angles import TWO_PI, angle_grid, wrap, wrapped_normal_logpdf
 from ..._base.checks import Array
+from ..._base.parallel import slices
 from ..generator import Landscape
 from . import short_time
 
@@ -41,9 +42,7 @@ class Ladder:
     def log_kernel(self, x: Array, y: Array, tau: Array) -> tuple[Array, Array]:
         """``log K`` and its rough error, from off-grid steps at both ends and rungs between."""
         result = np.empty(len(x))
-        rows = _BLOCK // len(self.grid)
-        for first in range(0, len(x), rows):
-            part = slice(first, first + rows)
+        for part in slices(len(x), _BLOCK // len(self.grid)):
             whole = np.maximum(np.floor(tau[part] / self.step - 2), 0)
             ends = (tau[part] - whole * self.step) / 2
             departure = self._spread(x[part], ends, whole)

@@ -1,4 +1,4 @@
-r"""The density under a rotation, from its Fourier moments: only absolutely accurate.
+r"""The density from its Fourier moments, as a rotation needs: only absolutely accurate.
 
 The generator is not symmetric then, and its eigenvectors may be all but parallel. Its exponential
 is well behaved nonetheless, so the moments are advanced by that, through scaling and squaring.
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..._base.checks import Array
-from ..generator import Landscape, kept_waves
+from ..generator import Landscape, kept_waves, waves
 from .spectral import MOST_MODES, RESOLVED, modes_needed
 
 
@@ -72,3 +72,41 @@ def log_kernel(
         density[part] = np.vecdot(rows, kept_waves(y[part], rows.shape[1] // 2))
     density = np.maximum(density + 0.5 / np.pi, 1e-300)
     return np.log(density) - climb, error / density
+
+
+class EvenSteps:
+    """A fit's steps, if all have one length: each likelihood is one small matrix exponential."""
+
+    def __init__(self, x: Array, y: Array, harmonics: int, modes: int) -> None:
+        self.parts, self.edge = _generator_parts(harmonics, modes), 2 * harmonics
+        self.starts, self.ends = (waves(each, modes, 0) for each in (x, y))
+        self.starts[:, 0] = 0.5
+        self.ends /= np.pi
+
+    def log_densities(self, weights: Array, tilt: float, tau: float) -> Array:
+        """Under ``Landscape.from_weights(weights, tilt)``."""
+        exponent = (np.multiply(tau, [1, *weights, tilt]) @ self.parts).reshape(
+            self.ends.shape[1], -1
+        )
+        # Five terms and squaring take half the time of SciPy's expm, and give nine digits.
+        halvings = int(np.abs(exponent).max()).bit_length() + 3
+        step, identity = exponent / 2**halvings, np.eye(len(exponent))
+        square = step @ step
+        series = identity + step + square @ (identity / 2 + step / 6 + square / 24)
+        with np.errstate(all="ignore"):  # with far too few modes the moments blow up
+            self.rows = self.starts @ np.linalg.matrix_power(series, 2**halvings)
+            self.densities = np.fmax(np.vecdot(self.rows, self.ends), 1e-300)
+        return np.log(self.densities)
+
+    @property
+    def error(self) -> float:
+        """The greatest in the last log densities, from the modes left out and from the series."""
+        return (np.abs(self.rows[:, -self.edge :]).max() / 10 + 1e-9) / self.densities.min()
+
+
+@lru_cache(maxsize=16)
+def _generator_parts(harmonics: int, modes: int) -> Array:
+    """The generator is affine in the weights and the tilt: its constant and slopes, as rows."""
+    units = np.eye(2 * harmonics + 2, 2 * harmonics + 1, -1)
+    parts = [real_generator(Landscape.from_weights(u[:-1], u[-1]), modes).ravel() for u in units]
+    return np.array([parts[0], *(part - parts[0] for part in parts[1:])])

@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from ..._base.angles import TWO_PI, angle_grid, wrap
 from ..._base.checks import Array
+from ..._base.parallel import slices
 from ..generator import Landscape
 
 HIGHEST_ORDER = 9
@@ -110,9 +111,7 @@ def _exponent(
 ) -> tuple[Array, Array]:
     total, error = np.empty(len(x)), np.empty(len(x))
     frequency = len(landscape.potential_series) - 1
-    rows = max(_BLOCK // (20 * order), 1)
-    for first in range(0, len(x), rows):
-        part = slice(first, first + rows)
+    for part in slices(len(x), _BLOCK // (20 * order)):
         phase = frequency * np.abs(d[part]).max()
         # Gauss's rule needs nodes in step with the phase that the potential runs through.
         needed = int(3 + order / 4 + 2.5 * np.sqrt(phase) + phase / 3)

@@ -241,7 +241,7 @@ class Estimates(Generic[Process]):
 
     def _errors(self, covariance: Array) -> pd.Series:
         errors = self._family.std_err(self._maximum.point, covariance) if self.converged else np.nan
-        return pd.Series(errors, index=self.params.index, name="std err")
+        return pd.Series(errors, list(self._family.params(self._maximum.point)), name="std err")
 
     def _require_convergence(self) -> None:
         if not self.converged:

@@ -90,7 +90,7 @@ class HiddenFit(Fit[Process]):
     ) -> Iterator[Stage]:
         """Functions of time are followed in the fit's usual steps; measured covariates are held."""
         whole = Stage(np.arange(len(dt)), laws, nodes, dt, covariates.at(origins))
-        pieces = np.maximum(np.rint(dt / np.median(self._steps.dt)).astype(int), 1)
+        pieces = np.maximum(np.rint(dt / self._steps.usual).astype(int), 1)
         if not covariates.foreseen.any():
             return iter([whole])
         if pieces.max() > MOST_PIECES:

@@ -103,7 +103,7 @@ class Fit(Estimates[Process]):
         """
         level, generator = check.probability("level", level), check.generator(rng)
         size = paths if paths is None else check.count("paths", paths)
-        usual = float(np.median(self._steps.dt))
+        usual = self._steps.usual
         mover, tracks, tables = Mover(self._model), self._tracks(track), []
         with working("filling", len(tracks) if len(tracks) > 1 else None) as advance:
             for data in tracks:

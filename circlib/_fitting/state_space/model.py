@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from ..._base.angles import wrap, wrapped_normal_logpdf
 from ..._base.checks import Array
+from ..._base.parallel import slices
 from ..._base.steps import Steps
 from ..._diffusions.blocks import log_blocks
 from ..._diffusions.diffusion import Diffusion, landscape_of
@@ -21,13 +22,14 @@ from .first_angle import FirstAngle
 from .grid import Grid, Instrument, adequate_grids
 from .levels import Levels
 
-_MOST_ENTRIES = 4e7  # of all the transition matrices together; a gradient holds four copies
+_MOST_ENTRIES = 4e7  # of all the transition matrices together
 _CHECK_ALLOWANCE = 2.5  # a grid with half as many nodes again has a little over 1.5^2 the entries
 _ENTRY_COST = 500  # to build and differentiate a density, in multiplications by the filter
 _RESOLVED_SHARE = 0.8  # of uneven steps; the rest are too short to matter, and may be lengthened
 # A calm level below both of these shares, of the mean step's variance and of a reading's error
 # variance, can hardly be told from standing still, and a grid fine enough for it would be vast.
 _CALM_OF_STEP, _CALM_OF_ERROR = 0.06, 0.025
+_BLOCK = 2**20  # entries of matrices that are built at once
 _ALIKE = 0.02  # steps that differ by this share may use one matrix, at their mean length
 _ENTRIES_TO_A_CALL = 30_000  # that cost as much as preparing a landscape
 
@@ -83,10 +85,9 @@ class Model:
 
     def matrices(self, log_blocks: Array, dt: Array) -> tuple[Array, Array]:
         """The same between states, each a level and a node: matrices, and the logs of factors."""
-        (size, speeds, starts, _), top = log_blocks.shape, log_blocks.max(axis=(1, 2, 3))
-        blocks = log_blocks.reshape(size, speeds, -1) - top[:, None, None]
-        np.exp(np.maximum(blocks, LOG_FLOOR, out=blocks), out=blocks)
-        if (levels := len(self.levels.law)) > 1:
+        (size, _, starts, _), levels = log_blocks.shape, len(self.levels.law)
+        blocks, top = scaled_blocks(log_blocks)
+        if levels > 1:
             blocks = self.levels.moves(dt).reshape(size, levels**2, -1) @ blocks
             blocks = blocks.reshape(size, levels, levels, starts, -1).swapaxes(2, 3)
         return blocks.reshape(size, levels * starts, -1), top
@@ -103,7 +104,7 @@ class Model:
             _CALM_OF_ERROR * self.instrument.variance,
         )
         turns = wrap(steps.turns - self.process.omega * steps.dt)
-        leap = np.max(np.abs(turns) / np.maximum(steps.dt / np.median(steps.dt), 1))
+        leap = np.max(np.abs(turns) / np.maximum(steps.dt / steps.usual, 1))
 
         @cache
         def links(grid: Grid) -> int:
@@ -142,6 +143,13 @@ class Model:
                 starts = rng.choice(starts, 1, p=softmax(logs))
             paths.append(self.simulate(starts[0], track.dt, track.covariates, rng))
         return np.c_[np.full(size, start), instrument.rounded(np.array(paths), start)]
+
+
+def scaled_blocks(log_blocks: Array) -> tuple[Array, Array]:
+    """The densities by link, speed and pair, over each link's greatest; and the log of that."""
+    top = log_blocks.max(axis=(1, 2, 3))
+    blocks = log_blocks.reshape(*log_blocks.shape[:2], -1) - top[:, None, None]
+    return np.exp(np.maximum(blocks, LOG_FLOOR, out=blocks), out=blocks), top
 
 
 class Links(NamedTuple):
@@ -192,18 +200,24 @@ class Layout:
     def _last_rule(self) -> dict[Instrument, tuple[Array, Array]]:
         return {}
 
-    def log_blocks(self, model: Model) -> Array:
-        """Those of each kind of link."""
-        links, offsets = self.links, self.rule(model)[0]
-        states = len(model.levels.law) * self.grid.size
-        if len(links.dt) * states**2 > self.most_entries:
+    def parts(self, model: Model) -> list[slice]:
+        """The links, a few at a time."""
+        links, states = len(self.links.dt), len(model.levels.law) * self.grid.size
+        if links * states**2 > self.most_entries:
             raise ValueError(
-                f"the latent angle needs {len(links.dt)} matrices of {states} states, too many to "
+                f"the latent angle needs {links} matrices of {states} states, too many to "
                 "hold. Put the readings on a regular clock, round any measured covariates to a "
                 "few values, thin the readings, or fit a shorter stretch."
             )
-        ends = links.origin[:, None] + offsets, links.target[:, None] + offsets
-        return model.log_blocks(*ends, links.dt, links.covariates)
+        return slices(links, _BLOCK // states**2)
+
+    def log_blocks(self, model: Model, part: slice = slice(None)) -> Array:
+        """Those of each kind of link."""
+        origin, target, dt, covariates = (each[part] for each in self.links[:4])
+        offsets = self.rule(model)[0]
+        return model.log_blocks(
+            origin[:, None] + offsets, target[:, None] + offsets, dt, covariates
+        )
 
     @cached_property
     def firsts(self) -> Array:
@@ -221,16 +235,21 @@ class Layout:
 
     def sweep(self, model: Model, backward: bool = False, logs: Array | None = None) -> Sweep:
         """``logs`` are the model's ``log_blocks``, if they are at hand."""
-        logs = self.log_blocks(model) if logs is None else logs
-        stack, factors = model.matrices(logs, self.links.dt)
-        kinds, flat = np.full(len(self.centres) - 1, len(stack)), np.ones(stack.shape[1])
+        parts, dt = self.parts(model), self.links.dt
+        flat = np.ones(len(model.levels.law) * self.grid.size)
+        if logs is None and self.steps.covariates.size:  # which are interpolated all together
+            logs = self.log_blocks(model)
+        # Between tracks comes one more matrix, which forgets.
+        stack, factors = np.ones((len(dt) + 1, len(flat), len(flat))), np.zeros(len(dt) + 1)
+        for part in parts:
+            blocks = self.log_blocks(model, part) if logs is None else logs[part]
+            stack[:-1][part], factors[:-1][part] = model.matrices(blocks, dt[part])
+        kinds = np.full(len(self.centres) - 1, len(dt))
         kinds[self.steps.ends - 1] = self.links.kinds
-        if len(self.firsts) > 1:  # between tracks, a matrix that forgets
-            stack = np.concatenate([stack, np.ones(stack[:1].shape)])
         emission = np.tile(self.rule(model)[1], len(model.levels.law))
         emission[self.firsts] += self.log_priors(model)
         emission[self.steps.ends] += factors[self.links.kinds, None]
-        return single_sweep(Chain(flat, flat, stack, kinds), emission, backward)
+        return single_sweep(Chain(flat, flat, stack, kinds), emission, backward, out=stack)
 
     def by_level(self, laws: Array) -> Array:
         """Rows of states, as matrices with a row for each level."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.angles import angle_grid
 from ..._base.checks import Array
+from ..._base.parallel import slices
 from ..._hmm.sweep import rows_by_kind
 from .model import Model, distinct_rows
 
@@ -49,12 +50,9 @@ class Mover:
         first, kinds = distinct_rows(*covariates.T, dt, nodes[:, 0], targets[:, 0])
         result = np.empty((len(dt), len(self.model.levels.law) * targets.shape[1]))
         members, factors = rows_by_kind(kinds), np.empty(len(first))
-        at_once = max(_BLOCK // (laws.shape[1] * result.shape[1]), 1)
-        for begin in range(0, len(first), at_once):
-            some = first[part := slice(begin, begin + at_once)]
-            stack, factors[part] = self.matrices(
-                nodes[some], targets[some], dt[some], covariates[some]
-            )
+        for part in slices(len(first), _BLOCK // (laws.shape[1] * result.shape[1])):
+            links = (each[first[part]] for each in (nodes, targets, dt, covariates))
+            stack, factors[part] = self.matrices(*links)
             for matrix, rows in zip(stack, members[part], strict=True):
                 result[rows] = laws[rows] @ matrix
         return result, factors[kinds]

@@ -8,15 +8,15 @@ from ..._base.angles import circular_mean, resultant_length, wrap
 from ..._base.checks import Array
 from ..._base.steps import Steps
 from ..._diffusions.exact import MOST_STIFFNESS
-from ..._hmm.sweep import LOG_FLOOR
-from ..estimate import estimate, is_short
+from ..estimate import estimate
 from ..newton import Maximum, Surface, maximise
 from .family import MOST_NOISE, HiddenFamily
 from .first_angle import ENOUGH_TRACKS
-from .model import Layout, Model
+from .model import Layout, Model, scaled_blocks
 
 _FLAT = 0.05  # an added parameter with less information than this, per stride, is not determined
 _REGRID = 0.1  # a grid serves until the measurement error or a step has changed by this share
+_LONG, _THINNING, _RUN = 20_000, 8, 200  # steps; the sample has one run of steps in so many
 _NUDGE = 1e-6  # strides
 
 
@@ -31,8 +31,7 @@ def _coordinates(family: HiddenFamily, steps: Steps) -> list[Coordinate]:
     """From moments. A reading's error adds to two turns with opposite signs."""
     base, firsts = family.base, steps.start[steps.firsts]
     rough = estimate(base, steps, "euler").point
-    if (short := steps[is_short(steps.dt)]).turns.any():
-        steps = short
+    steps = steps.without_gaps()
     turns, dt = wrap(steps.turns - base.process(rough).omega * steps.dt), steps.dt.mean()
     variance, known = np.mean(turns**2), family.known.variance
     typical = max(np.quantile(turns**2, 0.68), variance / 100)  # the variance, but for leaps
@@ -78,7 +77,7 @@ class _Expected(NamedTuple):
     log_scores: Array
     logs: Array  # of the blocks
     uses: Array  # the derivatives in those, which count how often each is expected to be used
-    by_move: Array  # in the chances of the levels' moves
+    by_move: Array  # in the chances of the levels' moves, for each length of step
     nodes: Array  # in the log weights of each reading's nodes
     firsts: Array  # in the log priors
 
@@ -108,20 +107,25 @@ class _Filtered(Surface):
         if stale:
             self.sizes, self.layout = sizes, Layout(model.grid_for(self.steps), self.steps)
         self.slack = 0.1 * stale  # a new grid shifts the height a little
+        vars(self).pop("_expected", None)  # to spare memory
         self._expected = self._expectations(model)
         self._visited = point
         return float(self._expected.log_scores.sum())
 
     def _expectations(self, model: Model) -> _Expected:
         layout, levels, size = self.layout, len(model.levels.law), self.layout.grid.size
-        logs, links = layout.log_blocks(model), len(layout.links.dt)
+        parts, logs, dt = layout.parts(model), layout.log_blocks(model), layout.links.dt
         sweep = layout.sweep(model, True, logs)
-        by_pair = sweep.by_transition[:links].reshape(links, levels, size, levels, size)
-        by_pair = by_pair.swapaxes(2, 3).reshape(links, levels**2, -1)
-        blocks = (logs - logs.max(axis=(1, 2, 3), keepdims=True)).reshape(links, -1, size**2)
-        np.exp(np.maximum(blocks, LOG_FLOOR, out=blocks), out=blocks)
-        moves = model.levels.moves(layout.links.dt).reshape(links, levels**2, -1)
-        uses, by_move = (moves.mT @ by_pair * blocks).reshape(logs.shape), by_pair @ blocks.mT
+        by_pair = sweep.by_transition[:-1].reshape(len(dt), levels, size, levels, size)
+        lengths, which = np.unique(dt, return_inverse=True)
+        moves = model.levels.moves(lengths).reshape(len(lengths), levels**2, -1)
+        uses, by_move = np.empty(logs.shape), np.zeros(moves.shape)
+        for part in parts:
+            slopes = by_pair[part].swapaxes(2, 3).reshape(-1, levels**2, size**2)
+            blocks = scaled_blocks(logs[part])[0]
+            uses[part] = (moves[which[part]].mT @ slopes * blocks).reshape(uses[part].shape)
+            kinds, firsts = np.unique(which[part], return_index=True)  # links are sorted by length
+            by_move[kinds] += np.add.reduceat(slopes @ blocks.mT, firsts)
         nodes = layout.by_level(sweep.smoothed).sum(axis=1)
         return _Expected(
             sweep.log_scores, logs, uses, by_move, nodes, sweep.smoothed[layout.firsts]
@@ -130,17 +134,21 @@ class _Filtered(Surface):
     def _nudged(self, point: Array, owner: int, strides: float) -> Model:
         return self.family.model(point + strides * self.units * (np.arange(len(point)) == owner))
 
-    def slope(self, point: Array, axes: Array, count: int | None = None) -> Array:
-        """In the first ``count`` coordinates.
+    def slope(self, point: Array, axes: Array, first: int = 0) -> Array:
+        """In the coordinates from ``first`` on.
 
         By Fisher's identity only the model's parts need differencing, never the filter. Link by
         link, a covariate's slope follows from its owner's, and a level's speed's from sigma's.
         """
         layout, model, base = self.layout, self.family.model(point), self.family.base
         known = self._expected if (point == self._visited).all() else self._expectations(model)
-        weights, priors, dt = layout.rule(model)[1], layout.log_priors(model), layout.links.dt
+        weights, priors, dt = (
+            layout.rule(model)[1],
+            layout.log_priors(model),
+            np.unique(layout.links.dt),
+        )
         design, slope = base.design(layout.links.covariates), np.zeros(len(point))
-        for owner in np.unique(self.owners[:count]):
+        for owner in np.union1d(self.owners[first:], base.core - 1):
             name, moved = self.names[owner], self._nudged(point, owner, _NUDGE)
             slope[owner] = np.vdot(known.firsts, layout.log_priors(moved) - priors)
             if name in ("process", "noise"):
@@ -157,7 +165,7 @@ class _Filtered(Surface):
                 slope[owner] += np.vdot(
                     known.by_move, moved.levels.moves(dt) - model.levels.moves(dt)
                 )
-        return (slope / (_NUDGE * self.units[self.owners]))[:count]
+        return (slope / (_NUDGE * self.units[self.owners]))[first:]
 
     def outer_product(self, point: Array, axes: Array) -> tuple[Array, Array]:
         centre, owners = self._expected.log_scores, np.unique(self.owners)
@@ -173,10 +181,10 @@ class _Filtered(Surface):
         slope, precision = self.slope(point, axes), (np.linalg.inv(axes) ** 2).sum(axis=0)
         moves = 0.1 / np.sqrt(precision + self.units**-2)
         moves[point + moves > self.upper] *= -1
-        lower = np.zeros(axes.shape)
+        upper = np.zeros(axes.shape)
         for i, move in enumerate(np.diag(moves)):  # by symmetry, half of the entries will do
-            lower[i, : i + 1] = (slope[: i + 1] - self.slope(point + move, axes, i + 1)) / moves[i]
-        self.measured = lower + np.tril(lower, -1).T
+            upper[i, i:] = (slope[i:] - self.slope(point + move, axes, i)) / moves[i]
+        self.measured = upper + np.triu(upper, 1).T
         return slope, self.measured + self.ridge
 
     def covariance(self, point: Array) -> Array:
@@ -203,10 +211,15 @@ def estimate_any(
     """Coordinates that the data leave undetermined are held, and have no variance."""
     if not family.hides_anything:
         return estimate(family.base, steps, method, start)
-    surface = _Filtered(family, steps, _coordinates(family, steps))
-    point = surface.start
+    surface = _Filtered(family, steps, coordinates := _coordinates(family, steps))
+    point, axes = surface.start, np.diag(surface.units)
     if start is not None:
         point = max(point, start, key=surface.height)
-    best = maximise(surface, np.clip(point, surface.lower, surface.upper), np.diag(surface.units))
+    point = np.clip(point, surface.lower, surface.upper)
+    if long := len(steps) > _LONG and len(steps.firsts) < ENOUGH_TRACKS:  # a sample finds the way
+        sample = steps.runs(np.flatnonzero(np.arange(len(steps)) // _RUN % _THINNING == 0))
+        rough = maximise(_Filtered(family, sample, coordinates), point, axes, rough=True)
+        point, axes = rough.point, np.linalg.cholesky(rough.covariance / _THINNING)
+    best = maximise(surface, point, axes, fitted=long)
     covariance = surface.covariance(best.point) if best.converged else 0 * best.covariance
     return best._replace(covariance=covariance, converged=bool(covariance.any()))

@@ -13,7 +13,6 @@ from ..._base.angles import rounding, wrap
 from ..._base.checks import Array
 from ..._base.steps import Steps
 from ..._diffusions.diffusion import Diffusion
-from ..estimate import is_short
 from .outliers import clear_of, outliers
 from .spacing import TurnPairs, turn_pairs
 
@@ -36,7 +35,7 @@ def symptoms(steps: Steps, process: Diffusion, allowed: Container[str] = ()) -> 
     """
     suspects, causes, leaps, axial, speed = outliers(steps, process)
     level = replace(steps, end=steps.end - speed * steps.dt)
-    sound = (short := is_short(steps.dt)) & (clear := clear_of(suspects, steps))
+    sound = (short := steps.short) & (clear := clear_of(suspects, steps))
     sign, data = f"Some readings look bad (outliers): {', and '.join(causes)}", "fit.data"
     if not steps.turns[sound].any():
         return _finding("suspects", sign, 0, "Check the sensor.") if causes else []
@@ -102,7 +101,7 @@ def _smooth(
     while wider := turn_pairs(steps, speed, every := every + 2 ** max(every.bit_length() - 2, 0)):
         seen = wider  # at 2, 3, 4, 6, 8, 12, ... steps
         if seen.correlation < 0.08 and _score(seen.products) > -_SIGNIFICANT:
-            spacing = every * np.median(steps.dt)
+            spacing = every * steps.usual
             span = f"{24 * spacing:.3g} hours" if steps.in_days else f"{spacing:.3g}"
             remedy = f"Thin it to a spacing of {span}: refit to {data}.dropna().iloc[::{every}]"
             branch = f"({speed - 1 / spacing:.6g}, {speed + 1 / spacing:.6g})"  # against aliasing

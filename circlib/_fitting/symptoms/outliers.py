@@ -10,7 +10,6 @@ from ..._base.angles import TWO_PI, wrap
 from ..._base.checks import Array
 from ..._base.steps import Steps
 from ..._diffusions.diffusion import Diffusion, landscape_of
-from ..estimate import is_short
 
 _LEAP = 6.0  # standard deviations of a turn
 _LONGEST = 60  # readings in one spike
@@ -26,10 +25,10 @@ class Outliers(NamedTuple):
 
 def outliers(steps: Steps, process: Diffusion) -> Outliers:
     coded, turns, roots = _coded(steps), steps.turns, np.sqrt(steps.dt)
-    known, short = coded | _stuck(steps), is_short(steps.dt)
+    known, short = coded | _stuck(steps), steps.short
     mean = np.exp(1j * (turns - process.mean_speed * steps.dt)).mean()
     steady = abs(mean) > 0.5 and abs(np.angle(mean)) < 3  # half a turn a step is left to the axes
-    speed = process.mean_speed + steady * np.angle(mean) / np.median(steps.dt)
+    speed = process.mean_speed + steady * np.angle(mean) / steps.usual
     level = wrap(turns - speed * steps.dt)
     sizes, usable = np.abs(level) / roots, clear_of(known, steps)
     scale = np.median(sizes[(usable | ~turns[usable].any()) & (turns != 0)]) / ndtri(0.75) + 1e-9

@@ -10,9 +10,8 @@ import pandas as pd
 from ..._base.angles import wrap
 from ..._base.checks import Array, count
 from ..._base.progress import working
-from ..._base.steps import Steps
+from ..._base.steps import GAP, Steps
 from ..._diffusions.generator import waves
-from ..estimate import is_short
 from ..newton import Maximum
 from ..state_space.family import HiddenFamily
 
@@ -63,7 +62,7 @@ def turn_pairs(steps: Steps, speed: float, every: int) -> TurnPairs | None:
     rows = first[steps.track[first] == steps.track[first + 2 * every - 1]] + every * np.c_[0:3]
     dt = np.diff(np.append(0, steps.dt.cumsum())[rows], axis=0)
     turns = wrap(steps.end[rows[1:] - 1] - steps.start[rows[:2]] - speed * dt)
-    sound = (np.isfinite(turns) & is_short(dt)).all(axis=0) if dt.size else np.zeros(0, bool)
+    sound = (np.isfinite(turns) & (dt <= GAP * np.median(dt if dt.size else 0))).all(axis=0)
     if (size := sound.sum() // min(every, 4)) < (_FEWEST if every > 1 else 10):
         return None
     scaled = (turns / np.sqrt(dt)).compress(sound, axis=1)
