@@ -13,7 +13,7 @@ from scipy.special import ive
 from ._base import checks as check
 from ._base.angles import wrap
 from ._base.checks import Array, Seed
-from ._base.steps import Steps, Tracks
+from ._base.steps import Tracks
 from ._diffusions.approximate import approximate_log_densities
 from ._diffusions.diffusion import Diffusion
 from ._diffusions.generator import Landscape
@@ -134,8 +134,8 @@ class VonMisesProcess(_Process):
     def _landscape(self) -> Landscape:
         return Landscape((self.kappa / 2 * np.exp(-1j * self.mu),), self._tilt)
 
-    def _log_approximation(self, steps: Steps) -> Array:
-        return approximate_log_densities(steps, self.kappa, self.mu, self.sigma)
+    def _log_approximation(self, x: Array, y: Array, tau: Array) -> Array:
+        return approximate_log_densities(x, y, tau, self.kappa, self.mu)
 
     def asymptotic_std_err(self, duration: float) -> pd.Series:
         r"""The paper's standard errors of lam and mu for a path watched without pause.

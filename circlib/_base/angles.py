@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import i0e
 
-from .checks import Array, DataWarning, all_positive, count, finite, warn
+from .checks import Array, all_positive, count, finite, warn
 
 TWO_PI = 2 * np.pi
 
@@ -49,12 +49,11 @@ def warn_of_degrees(theta: ArrayLike, *, in_order: bool = False) -> None:
     far = np.abs(seen[:1] if in_order else seen).min() > 2 * TWO_PI
     whole = largest > 7 and (seen == np.round(seen)).all()
     if whole or far or (leaps and (in_order or largest > 3 * TWO_PI)):
-        message = (
+        warn(
             f"theta runs from {seen.min():g} to {seen.max():g}, which looks like degrees or "
             "missing-value codes, but is read as radians. Convert with np.radians and mark gaps "
             "with NaN; if these are radians, pass np.mod(theta, 2 * np.pi)."
         )
-        warn(DataWarning(message))
 
 
 def rounding(angles: Array) -> float:

@@ -25,12 +25,12 @@ class DataWarning(UserWarning):
     """The data look mis-scaled, or some of them could not be used."""
 
 
-def warn(warning: Warning) -> None:
-    """Warn at the line of the user's code that called circlib, however deep the call has gone."""
+def warn(warning: Warning | str) -> None:
+    """Warn at the user's line, however deep the call has gone. Plain text is a ``DataWarning``."""
     frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "circlib":
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(warning, stacklevel=depth)
+    warnings.warn(warning, DataWarning, stacklevel=depth)
 
 
 def finite(name: str, value: ArrayLike) -> Array:

@@ -44,6 +44,11 @@ def run_seeded(
     return results
 
 
-def _run(task: Callable[[np.random.Generator], Result], seed: np.random.SeedSequence) -> Result:
+def run_apart(task: Callable[[], Result]) -> Result:
+    """In another process, which Ctrl-C can stop even in the middle of compiled code."""
+    return Parallel(2, prefer="processes")([delayed(_run)(task)])[0]
+
+
+def _run(task: Callable[..., Result], *seeds: np.random.SeedSequence) -> Result:
     with working("", show=False):  # a worker in another process shows no bar of its own
-        return task(np.random.default_rng(seed))
+        return task(*map(np.random.default_rng, seeds))

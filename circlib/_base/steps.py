@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .angles import warn_of_degrees, wrap
-from .checks import Array, DataWarning, positive, warn
+from .checks import Array, positive, warn
 from .clocks import DAY, clock_values, instants_of
 
 #: One series of angles, or a list or dictionary of them.
@@ -133,10 +133,14 @@ def _named_tracks(theta: Any) -> dict[Any, Any] | None:
         return dict(theta)
     if isinstance(theta, list | tuple) and theta and np.ndim(theta[0]):
         return dict(enumerate(theta))
-    if is_tracks(theta):
-        groups = theta.groupby(level="track", sort=False)
-        return {name: track.droplevel("track") for name, track in groups}
-    return None
+    return by_track(theta) if is_tracks(theta) else None
+
+
+def by_track(table: Any) -> dict[Any, Any]:
+    """The rows of each track, by its name. A lone series is named "data"."""
+    if table.index.nlevels == 1:
+        return {"data": table}
+    return {name: rows.droplevel(0) for name, rows in table.groupby(level=0, sort=False)}
 
 
 def _join(tracks: dict[Any, Any], dt: Any, times: Any) -> tuple[pd.Series, Steps]:
@@ -233,10 +237,8 @@ def _clock(theta: Any, length: int, dt: Any, times: Any) -> tuple[pd.Index, Arra
             return labels, instants
         if len(np.unique(days)) > 1:
             warn(
-                DataWarning(
-                    "dt was given, so the uneven time stamps of theta are ignored; "
-                    "leave dt out to use each step's true length"
-                )
+                "dt was given, so the uneven time stamps of theta are ignored; "
+                "leave dt out to use each step's true length"
             )
         return labels, None
     if times is None and not has_clock(theta):

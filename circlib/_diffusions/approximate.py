@@ -20,12 +20,11 @@ _BLOCK = 2048  # starts whose series or sums are held at once
 
 
 def approximate_log_densities(
-    steps: Steps, kappa: float, mu: float, sigma: float, rule: "PlainSum | None" = None
+    x: Array, y: Array, tau: Array, kappa: float, mu: float, rule: "PlainSum | None" = None
 ) -> Array:
-    """Each step's log density. A ``rule`` replaces the accurate normalising constant."""
-    sd, tilt = _sd_and_tilt(kappa, sigma**2 * (steps.dt if np.ptp(steps.dt) else steps.dt[:1]))
-    shape = _log_shape(steps.end - mu, steps.start - mu, sd, tilt)
-    return shape - _log_mass(steps.start, mu, sd, tilt, rule)
+    """Of y, a time ``sigma^2 t`` after x. A ``rule`` replaces the accurate normalising constant."""
+    sd, tilt = _sd_and_tilt(kappa, tau if np.ptp(tau) else tau[:1])
+    return _log_shape(y - mu, x - mu, sd, tilt) - _log_mass(x, mu, sd, tilt, rule)
 
 
 def even_loglik(steps: Steps, sigma: float, rule: "PlainSum | None") -> Callable[..., float]:

@@ -200,7 +200,7 @@ class Diffusion(ABC):
             drift = self.drift(steps.start) if self._landscape.stiffness else self.omega
             return wrapped_normal_logpdf(steps.end, steps.start + drift * steps.dt, np.sqrt(tau))
         if method == "approx":
-            return self._log_approximation(steps)
+            return self._log_approximation(steps.start, steps.end, tau)
         landscape = self._landscape_in_range()
         return exact.log_transition(landscape, steps.start, steps.end, tau, tolerance)
 
@@ -211,7 +211,7 @@ class Diffusion(ABC):
                 f"{self.omega:g}; {advice}"
             )
 
-    def _log_approximation(self, steps: Steps) -> Array:
+    def _log_approximation(self, x: Array, y: Array, tau: Array) -> Array:
         raise ValueError("method='approx' is the paper's formula for VonMisesProcess; use 'exact'")
 
     def _log_pde(self, pairs: Steps, nodes: int, steps: int) -> Array:

@@ -143,9 +143,8 @@ class Resampler:
             for firsts in rng.integers(n, size=(size, n // self.block + 1, 1)):
                 drawn = (firsts + np.arange(self.block)).ravel()[:n] % n
                 runs = np.split(drawn, np.flatnonzero(np.diff(drawn) != 1) + 1)
-                yield steps.runs(
-                    np.hstack([np.sort(np.hstack([members[k] for k in run])) for run in runs])
-                )
+                rows = [np.sort(np.hstack([members[k] for k in run])) for run in runs]
+                yield steps.runs(np.hstack(rows))
         else:
             model = self.family.model(self.point)
             for path in np.hstack([model.replicas(steps[rows], size, rng) for rows in tracks]):

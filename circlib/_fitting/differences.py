@@ -65,11 +65,8 @@ class Differenced(Surface):
             values = self._at(point + _STENCIL * shift)
             return values if len(self.design) > 1 else values.sum(keepdims=True)
 
-        centre, up, down = (
-            at(0 * point),
-            np.array([*map(at, shifts)]),
-            np.array([*map(at, -shifts)]),
-        )
+        centre = at(0 * point)
+        up, down = (np.array([at(side * shift) for shift in shifts]) for side in (1, -1))
         with np.errstate(invalid="ignore"):
             bends = np.eye(len(up))[..., None] * (2 * centre - up - down)
             for i, j in combinations(range(len(shifts)), 2):

@@ -1,5 +1,6 @@
 """From observed steps to a point estimate and its covariance."""
 
+from cmath import polar
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -112,7 +113,7 @@ def _papers_estimate(family: Family, steps: Steps, point: Array, axes: Array) ->
         return log_densities(family, steps, "approx", np.append(weights, log_sigma))
 
     def total(weights: Array) -> Array:
-        kappa, mu = np.hypot(*weights), np.arctan2(*weights[::-1])
+        kappa, mu = polar(complex(*weights))
         return np.array([loglik(kappa, mu) if kappa <= MOST_STIFFNESS else -np.inf])
 
     if not family.harmonics:

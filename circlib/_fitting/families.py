@@ -6,6 +6,7 @@ the seam at :math:`\pm\pi`. Then come omega, if it is estimated, and the covaria
 core holds at the covariates' means, and is reported where they are zero.
 """
 
+from cmath import polar
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -78,8 +79,8 @@ class Family(Generic[Process]):
 
     def log_densities(self, point: Array, steps: Steps, method: str) -> Array:
         if self.rule:
-            pull, sigma = complex(*point[:2]), np.exp(point[2])
-            return approximate_log_densities(steps, abs(pull), np.angle(pull), sigma, self.rule)
+            pull, tau = complex(*point[:2]), np.exp(2 * point[2]) * steps.dt
+            return approximate_log_densities(steps.start, steps.end, tau, *polar(pull), self.rule)
         if self.covariates.names:
             return self.effects(point).log_densities(self.process(point), steps, method)
         return step_log_densities(self.process(point), steps, method)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._diffusions.diffusion import landscape_of
 from .._diffusions.exact import MOST_STIFFNESS
 from .covariates.effects import DEGREES
 from .covariates.tables import Covariates
-from .families import Family, Process
+from .families import Family, Process, VonMises
 from .intervals import NO_PULL_NOTE, shows_pull
 from .results.filtered import HiddenFit, hidden_doubts
 from .results.fit import Fit
@@ -59,13 +60,12 @@ def fit_family(
                 fits[family.base.harmonics] = fit = _fit(family, data, steps, method, dt, start)
                 # With weights of zero for its last harmonic, the next family holds this fit.
                 start = np.insert(fit._maximum.point, family.base.core - 1, [0, 0])
-                advance()
+                if criterion:
+                    advance()
         doubts = list[Warning]()
         if criterion:
-            columns = ("loglik", "aic", "bic", "converged")
-            table = pd.DataFrame(
-                {c: {k: getattr(each, c) for k, each in fits.items()} for c in columns}
-            )
+            columns = ["loglik", "aic", "bic", "converged"]
+            table = pd.DataFrame(map(attrgetter(*columns), fits.values()), list(fits), columns)
             best = table.sort_values(["converged", criterion], ascending=[False, True]).index[0]
             fit = replace(fits[best], selection=table.rename_axis("harmonics"))
             if failed := table.index[~table["converged"]].tolist():
@@ -79,11 +79,9 @@ def fit_family(
         if isinstance(fit, HiddenFit):
             doubts += hidden_doubts(fit)
         findings = list(_findings(fit, steps))
-    for doubt in (*(DataWarning(note) for _, note, grave in findings if grave), *doubts):
+    for doubt in [DataWarning(note) for _, note, grave in findings if grave] + doubts:
         warn(doubt)
-    # The fit is not yet anyone else's, and a copy would lose what it has already computed.
-    vars(fit)["_notes"] = (*(note for _, note, _ in findings), *map(str, doubts))
-    vars(fit)["_together"] = any(kind == "together" for kind, _, _ in findings)
+    fit._notes.extend([*(each[:2] for each in findings), *(("doubt", str(d)) for d in doubts)])
     return fit
 
 
@@ -109,11 +107,8 @@ def _prepare(
     if covariates.names:
         if len(steps) < least + len(covariates.slopes):
             raise ValueError(f"{len(steps)} steps are too few for these covariates; give fewer")
-        relabelled = (
-            dt is not None
-            and has_clock(theta)
-            and data.index.get_level_values(-1).dtype.kind == "f"
-        )
+        counted = data.index.get_level_values(-1).dtype.kind == "f"
+        relabelled = dt is not None and counted and has_clock(theta)
         if relabelled and not all(table.index.equals(data.index) for table in covariates.measured):
             raise ValueError(
                 "dt replaces the index of theta, by which the covariates would be aligned; leave "
@@ -135,12 +130,11 @@ def _fit(
     """Densities are interpolated over covariates, to a degree that rises until it suffices."""
     kind = HiddenFit if family.hides_anything or family.base.covariates.names else Fit
     for finer in DEGREES[1:]:
-        fit = kind(
-            data, method, None, family, steps, estimate_any(family, method, steps, start), dt
-        )
+        best = estimate_any(family, method, steps, start)
+        fit = kind(data, method, None, family, steps, best, dt)
         if not family.base.covariates.names:
             break
-        rough, start = fit._terms(fit._maximum.point).sum(), fit._maximum.point
+        rough, start = fit._terms(best.point).sum(), best.point
         degree, family.base.degree = family.base.degree, finer
         if (error := abs(fit._terms(start).sum() - rough)) < _ROUGH * (1 + len(steps) / 1e4):
             family.base.degree = degree
@@ -158,7 +152,8 @@ def _fit(
 def _findings(fit: Fit, steps: Steps) -> Iterator[tuple[str, str, bool]]:
     """What the fit has not allowed for: the kind of each fault, a note, and whether it is grave."""
     family, process, resolution = fit._family, fit._model.process, fit._family.known.resolution
-    roles = {role for role, _ in family.base.covariates.names}
+    covariates = fit._covariates
+    roles = {role for role, _ in covariates.names}
     allowed = {
         "rounding": resolution and rounding(steps.readings) < 1.5 * resolution,
         "noise": family.known.noise or "noise" in family.extras,
@@ -171,9 +166,7 @@ def _findings(fit: Fit, steps: Steps) -> Iterator[tuple[str, str, bool]]:
         yield kind, note.replace("sigma is", whose), grave
     for note, grave in family.base.rotation.findings(process.omega, process.sigma, steps):
         yield "alias", note, grave
-    for (_, name), origin in zip(
-        family.base.covariates.names, np.ravel(family.base.covariates.origins), strict=False
-    ):
+    for (_, name), origin in zip(covariates.names, np.ravel(covariates.origins), strict=False):
         if origin:
             note = f"{name!r} is never near zero, so it is measured from its mean, {origin:.8g}."
             yield "origin", note, False
@@ -189,11 +182,8 @@ def _findings(fit: Fit, steps: Steps) -> Iterator[tuple[str, str, bool]]:
         yield "together", note, True
     # A smooth record's lam means nothing, and with pull_by the pull is not one number.
     unclear = "pull" in roles or any(finding.kind == "smooth" for finding in found)
-    if (
-        "mu" in family.params(best.point)
-        and not unclear
-        and not shows_pull(best.point, best.covariance)
-    ):
+    von_mises = isinstance(family.base, VonMises)
+    if von_mises and not unclear and not shows_pull(best.point, best.covariance):
         yield "no pull", NO_PULL_NOTE, False
 
 

@@ -47,19 +47,14 @@ class Rotation:
     def alias(self, steps: Steps) -> float:
         """A change in omega that adds whole turns to every step, if the clock leaves one open."""
         period = self.free and TWO_PI / np.quantile(steps.dt, 0.25, method="lower")
-        return (
-            period
-            if 0 < period < 2 * self.reach and np.cos(period * steps.dt).mean() > 0.98
-            else 0.0
-        )
+        unsure = 0 < period < 2 * self.reach
+        return period if unsure and np.cos(period * steps.dt).mean() > 0.98 else 0.0
 
     def findings(self, omega: float, sigma: float, steps: Steps) -> Iterator[tuple[str, bool]]:
         """A note, and whether it is grave, if omega is out of range or may be an alias."""
         if abs(omega - self.omega) > self.reach:
-            yield (
-                f"omega is {omega:.4g}, outside the range given as rotation; check that range.",
-                True,
-            )
+            note = f"omega is {omega:.4g}, outside the range given as rotation; check that range."
+            yield note, True
         if not (period := self.alias(steps)):
             return
         turn = abs(omega) * TWO_PI / period

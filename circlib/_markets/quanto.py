@@ -128,9 +128,7 @@ class QuantoModel:
         paths, steps = count("paths", paths), count("steps", steps)
         random, dt = generator(rng), maturity / steps
         if isinstance(self.correlation, Diffusion):
-            theta = self.correlation.simulate(
-                steps + 1, dt, theta0=self.theta0, paths=paths, rng=random
-            )
+            theta = self.correlation.simulate(steps + 1, dt, self.theta0, paths, rng=random)
             cosines = np.cos(theta.T)
         else:
             cosines = np.full((steps + 1, 1), self.correlation)
@@ -142,9 +140,8 @@ class QuantoModel:
             rho = (cosines[step] + cosines[step + 1]) / 2
             shared, own = np.sqrt(dt) * random.standard_normal((2, paths))
             log_asset += (asset_drift - self._adjustment * rho) * dt + self.asset_vol * shared
-            log_fx += fx_drift * dt + self.fx_vol * (
-                sign * rho * shared + (1 - rho**2) ** 0.5 * own
-            )
+            shock = sign * rho * shared + (1 - rho**2) ** 0.5 * own
+            log_fx += fx_drift * dt + self.fx_vol * shock
             average += rho / steps
         asset, fx = self.spot * np.exp(log_asset), np.exp(sign * log_fx)
         return pd.DataFrame({"asset": asset, "fx": fx, "average_correlation": average})
@@ -166,9 +163,8 @@ class QuantoModel:
 
     def _moments(self, powers: Array, maturity: float) -> Array:
         """E[Y^power] for Y, the asset's mean price at maturity given the correlation's path."""
-        plain = self.spot**powers * np.exp(
-            (self.foreign_rate - self.dividend_yield) * maturity * powers
-        )
+        growth = (self.foreign_rate - self.dividend_yield) * maturity
+        plain = self.spot**powers * np.exp(growth * powers)
         z = -self._adjustment * maturity * powers
         if not isinstance(self.correlation, Diffusion):
             return plain * np.exp(z * self.correlation)

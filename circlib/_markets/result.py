@@ -56,7 +56,7 @@ class CorrelationFit:
 
     def plot(self, *, ax: Any = None) -> "Figure":
         """Draw the correlation path, with its band and filtered path if it has them."""
-        from ..plots._correlation import plot_path
+        from ..plots._fit import plot_path
 
         return plot_path(self.path, self._assets(), ax)
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from .._base.checks import Array, DataWarning, choice, warn
+from .._base.checks import Array, choice, warn
 from . import faults
 
 Kind: TypeAlias = Literal["prices", "log_returns", "simple_returns"]
@@ -88,7 +88,7 @@ def aligned_returns(
         notes += [f"A typical return is {size:.2g}. If these are percentages, divide them by 100."]
     outliers = [] if filled or breaks else list(faults.outliers(table, student))
     for note in notes if student else notes + outliers:
-        warn(DataWarning(note))
+        warn(note)
     dropped = frame.index.difference(kept.index)
     return Returns(table, dropped, (*notes, *outliers), kind, bool(filled or breaks))
 

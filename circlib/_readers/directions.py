@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.angles import wrap
-from .._base.checks import DataWarning, choice, non_negative, warn
+from .._base.checks import choice, non_negative, warn
 from .._base.progress import working
 from .numbers import Codes
 from .source import NUMERIC, Data, Decimal, Duplicates, Options, Source
@@ -174,7 +174,7 @@ def _directions(
     arrivals = values[(values != values.shift()) & (angles.abs() < 1.6)].value_counts()
     if arrivals.get(0.0, 0) > 3 * max(arrivals.drop(0.0, errors="ignore"), default=1):
         doubt = f"{name!r} jumps to 0 far more often than to any direction near it, as if 0 marked"
-        warn(DataWarning(f"{doubt} a calm; if so, name the speed with speed=, or pass missing=[0]"))
+        warn(f"{doubt} a calm; if so, name the speed with speed=, or pass missing=[0]")
     return angles
 
 
@@ -214,7 +214,7 @@ def _columns(source: Source, column: Column) -> list[str]:
             raise table.error(f"choose one of the pairs of components {pairs} with column=")
         return list(pairs[0])
     if pairs and set(found) <= set(table.matching("wave|swell")):
-        warn(DataWarning(f"{found[0]!r} is no wind; for that pass column={pairs[0]}, or name it"))
+        warn(f"{found[0]!r} is no wind; for that pass column={pairs[0]}, or name it")
     doubt = "cannot tell which column holds the direction"
     if not found and any(table.cells[n].nunique() > 1 for n in table.matching(r"\blat(itude)?\b")):
         doubt += ' (positions need the recipe in the book\'s "Headings from positions")'
@@ -241,7 +241,7 @@ def to_radians(values: pd.Series, units: str | None, name: str) -> pd.Series:
                 "degrees; pass units='radians' or units='degrees'"
             )
         if largest <= 36 and len(values) > 50 and (values.dropna() % 1 == 0).all():
-            warn(DataWarning(f"column {name!r} was read as degrees, but may be in tens of degrees"))
+            warn(f"column {name!r} was read as degrees, but may be in tens of degrees")
         units = "degrees"
     degrees = choice("units", units, ("degrees", "radians")) == "degrees"
     turn = 360 if degrees else 6.3  # 2 pi, rounded as coarsely as a file might
@@ -272,9 +272,7 @@ def _speeds(source: Source, name: str, north: pd.Series) -> list[str]:
         is_size = not (numbers.is_monotonic_increasing or numbers.between(-90, 0, "neither").any())
         if is_size and zero[north].sum() > max(zero.sum() / 3, 5 * chance):
             guess = f"{other!r} is zero where the direction is north, so it was taken for the speed"
-            warn(
-                DataWarning(f"{guess} and those rows for calms (NaN); speed={other!r} confirms it")
-            )
+            warn(f"{guess} and those rows for calms (NaN); speed={other!r} confirms it")
             return [other]
     return []
 

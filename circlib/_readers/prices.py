@@ -7,7 +7,7 @@ from typing import Unpack, overload
 import numpy as np
 import pandas as pd
 
-from .._base.checks import DataWarning, warn
+from .._base.checks import warn
 from .._base.progress import working
 from .numbers import Codes
 from .source import NUMERIC, Data, Decimal, Duplicates, Options, Source
@@ -103,7 +103,7 @@ def _prices(source: Source, name: str, tz: str | None) -> pd.Series:
     if _is_daily(times) and _is_a_day_early(times, offsets):
         offsets = offsets.fillna(0.0)
         if tz is None:
-            warn(DataWarning(_DAY_EARLY))
+            warn(_DAY_EARLY)
     if tz is not None or not _is_daily(times):
         times = place_in_zone(times, offsets, tz)
     if daily := _is_daily(times):
@@ -115,7 +115,7 @@ def _prices(source: Source, name: str, tz: str | None) -> pd.Series:
             message += f"; if that marks a missing price pass missing=[{prices.min():g}]"
         elif (prices < 0).mean() > 0.2:
             message += f"; {_RETURNS}"
-        warn(DataWarning(message))
+        warn(message)
     return prices.rename_axis("date") if daily else prices
 
 
@@ -146,5 +146,5 @@ def _drop_codes(values: pd.Series) -> pd.Series:
     if code.any():
         line, value = code.idxmax(), f"{values[code].iloc[0]:g}"
         doubt = f"line {line}: {value} is far from its neighbours and was read as missing"
-        warn(DataWarning(f"{doubt} ({code.sum()} such in all); missing=[{value}] confirms that"))
+        warn(f"{doubt} ({code.sum()} such in all); missing=[{value}] confirms that")
     return values[~code]

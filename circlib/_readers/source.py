@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, TypedDict
 import numpy as np
 import pandas as pd
 
-from .._base.checks import DataWarning, choice, warn
+from .._base.checks import choice, warn
 from .files import read_sheets
 from .numbers import Codes, read_numbers
 from .table import NUMBER, read_table, tidy
@@ -113,7 +113,7 @@ class Source:
                     + below * "delete it and the rest if another table starts there; else "
                     + "write it like the rest or as 2024-01-31 09:30, or check time= and dayfirst="
                 )
-            warn(DataWarning(f"line {line}, below the table, has no time and was left out"))
+            warn(f"line {line}, below the table, has no time and was left out")
         self.require_readable(values[timed], name, "column")
         return values[timed]
 
@@ -164,7 +164,7 @@ class Source:
                 + "; ".join(filter(None, advice))
             )
         if doubt:
-            warn(DataWarning(f"it seems that {doubt}"))
+            warn(f"it seems that {doubt}")
         if duplicates == "drop":
             rows = rows[~rows.time.isin(clash.time)]
         rows = rows.drop_duplicates("time", keep="last" if duplicates == "last" else "first")

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from .._base.checks import DataWarning, warn
+from .._base.checks import warn
 from .table import CLOCK, COUNT_WORDS, DATE, HEAD, NUMBER, TIME_WORDS, Table, narrow, tidy
 
 _PARTS = [
@@ -312,7 +312,7 @@ def _in_one_year(dates: pd.Series) -> pd.Series:
     if not joined or not (len(jumps) > 2 or (jumps < -400).any()):  # less may be a true record
         return dates
     start = days.iloc[0] - pd.DateOffset(years=int(days.iloc[0].is_leap_year))
-    warn(DataWarning(f"the months of this typical year were all dated {start.year}, in order"))
+    warn(f"the months of this typical year were all dated {start.year}, in order")
     return (start + pd.to_timedelta(steps.fillna(0).cumsum(), unit="D")).reindex(dates.index)
 
 

@@ -1,4 +1,4 @@
-"""Pictures of a fitted diffusion, its residuals and its forecasts."""
+"""The pictures that fits and forecasts draw of themselves."""
 
 from collections.abc import Callable
 from itertools import cycle
@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from .._base.angles import TWO_PI, angle_grid
 from .._base.checks import Array
-from ._flat import angle_axis, angle_series, clock_times, densities, histogram
-from ._style import GREY, PALETTE, color, style
+from .._base.steps import by_track
+from ._flat import angle_axis, angle_series, axes_or_new, clock_times, densities, histogram
+from ._style import BLACK, GREY, PALETTE, color, style
 
 
 def plot_fit(
@@ -26,30 +28,33 @@ def plot_fit(
     compass: bool,
 ) -> Figure:
     hidden, restless = (path["upper"] > path["lower"]).any(), path["sigma"].nunique() > 1
-    curves = {} if effects is None else _by_track(effects)
+    curves = {} if effects is None else by_track(effects)
     figure = plt.figure(figsize=(7, 5 + 1.5 * restless + 2.2 * len(curves)), layout="constrained")
     cells = figure.add_gridspec(2 + restless + len(curves), 2)
     axes = [figure.add_subplot(cells[row, :]) for row in range(2 + restless)]
     for row, (name, table) in enumerate(curves.items(), len(axes)):
-        columns = [column for column in ("direction", "sigma") if column in table]
-        for place, column in enumerate(columns):
+        moved = [c for c in ("direction", "sigma") if c in table and np.ptp(table[c]) > 1e-12]
+        for place, column in enumerate(moved):
             _draw_effect(table, column, name, compass, figure.add_subplot(cells[row, place]))
     above, below = axes[0], axes[-1]
-    tracks = _by_track(data)
+    tracks = by_track(data)
     colours = dict(zip(tracks, cycle(PALETTE if len(tracks) > 1 else [color("data")])))
     dots: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 2} if hidden else {}
     for name, track in tracks.items():
         label = str(name).replace("$", r"\$")  # a track's name is text, not mathematics
         angle_series(track, compass=compass, ax=above, color=colours[name], label=label, **dots)
-    for name, track in _by_track(path).items():
+    for name, track in by_track(path).items():
         shade = colours[name] if len(tracks) > 1 else color("exact")
         if hidden:
             _draw_hidden(track, compass, above, shade)
         if restless:
             axes[1].plot(clock_times(track.index), track["sigma"], color=shade, linewidth=0.9)
-    above.set_xlabel("time")
     if restless:
-        axes[1].set(xlim=above.get_xlim(), ylim=(0, None), xlabel="time", ylabel=r"$\sigma$")
+        axes[1].set(xlim=above.get_xlim(), ylim=(0, None), ylabel=r"$\sigma$")
+    for ax in axes[:-1]:
+        ax.set_xlabel("time")
+        if isinstance(ticks := ax.xaxis.get_major_locator(), AutoDateLocator):
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks))  # whole dates would overlap
     if 1 < len(tracks) <= len(PALETTE):
         above.legend(ncols=len(tracks), fontsize="small", handlelength=1)
     histogram(data, compass=compass, ax=below)
@@ -72,12 +77,6 @@ def _draw_effect(table: pd.DataFrame, column: str, name: str, compass: bool, ax:
     if name.startswith("hour of"):
         ax.set_xticks(np.linspace(*ax.get_xlim(), 5))
     ax.set_xlabel(name, parse_math=False)
-
-
-def _by_track(table: Any) -> dict[Any, Any]:
-    if table.index.nlevels == 1:
-        return {"data": table}
-    return {name: rows.droplevel(0) for name, rows in table.groupby(level=0, sort=False)}
 
 
 def _draw_hidden(path: pd.DataFrame, compass: bool, ax: Axes, shade: str) -> None:
@@ -128,3 +127,32 @@ def plot_forecast(
     curves = {"exact": density, "stationary": stationary(grid)}
     densities(grid, curves, labels={"exact": "forecast"}, compass=compass, ax=ax)
     return figure
+
+
+def plot_spacing(table: pd.DataFrame, in_days: bool) -> Figure:
+    labels = {"sigma": r"$\sigma$", "lam": r"$\lambda$"}
+    names = [name for name in labels if name in table]
+    figure, axes = plt.subplots(1, len(names), figsize=(7, 3), squeeze=False, layout="constrained")
+    spacing, unit = (24 * table.index, ", hours") if in_days else (table.index, "")
+    for ax, name in zip(axes[0], names, strict=True):
+        reach = 1.96 * table[f"{name} std err"]
+        ax.errorbar(spacing, table[name], reach, marker="o", color=color("exact"), elinewidth=1)
+        ax.set(xscale="log", xlabel=f"spacing{unit}", ylabel=labels[name])
+        ax.set_ylim(0, 1.5 * table[name].max())  # the last intervals can be vast
+        ax.xaxis.set_major_formatter("{x:g}")
+    return figure
+
+
+def plot_path(path: pd.DataFrame, title: str, ax: Axes | None) -> Figure:
+    ax = axes_or_new(ax)
+    when = path.index.to_timestamp() if hasattr(path.index, "to_timestamp") else path.index
+    role = "exact" if "filtered" in path else "approx"
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    if role == "exact":
+        ax.fill_between(when, path.lower, path.upper, fc=color(role), alpha=0.2, label="95% band")
+        ax.plot(when, path["filtered"], color=BLACK, linewidth=0.6, alpha=0.7, label="filtered")
+    ax.plot(when, path["rho"], **style(role, label="smoothed" if role == "exact" else "penalised"))
+    ax.set(ylim=(-1, 1), xlim=(when[0], when[-1]), ylabel="correlation")
+    ax.set_title(title, parse_math=False)
+    ax.legend(ncols=3)
+    return ax.figure.figure

@@ -119,7 +119,7 @@ def test_effects_are_the_parameters_in_readable_form(fit):
         row[["direction", "kappa", "sigma"]], [expected.mu, expected.kappa, expected.sigma]
     )
     assert row.direction_lower < row.direction < row.direction_upper < row.direction + 0.5
-    assert "hour of 1D" in repr(fit) and len(fit.plot(compass=True).axes) == 7
+    assert "hour of 1D" in repr(fit) and len(fit.plot(compass=True).axes) == 5
     plt.close("all")
 
 

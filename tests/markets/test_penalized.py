@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import circlib as cl
-from circlib._markets.penalized import densities
+from circlib._markets.penalized import criterion, densities
 from circlib._markets.penalized.bootstrap import refit_path
 
 nlopt = pytest.importorskip("nlopt")
@@ -65,12 +65,12 @@ def test_gradient_of_the_printed_heston_criterion(market, jacobian):
 
 
 def assert_gradient_matches_differences(fit):
-    criterion, state = fit._estimate.criterion, fit._estimate.climb.state
+    terms, state = fit._estimate.criterion.terms, fit._estimate.climb.state
     rng = np.random.default_rng(0)
     state = {k: v + rng.uniform(0.01, 0.05, np.shape(v)) for k, v in state.items()}
-    for name, slope in criterion.terms(state)[1].items():
+    for name, slope in terms(state)[1].items():
         nudge = 1e-6 * rng.normal(size=np.shape(slope))
-        up, down = (criterion.terms(state | {name: state[name] + s * nudge})[0] for s in (1, -1))
+        up, down = (terms(state | {name: state[name] + s * nudge})[0] for s in (1, -1))
         change = (sum(up.values()) - sum(down.values())) / 2
         assert change == pytest.approx(np.sum(slope * nudge), rel=1e-3, abs=1e-10)
 
@@ -101,15 +101,15 @@ def test_round_off_returns_the_best_point(market, monkeypatch):
 
 @pytest.mark.parametrize("optimizer", ["gradient", "cobyla"])
 def test_an_interrupt_passes_through_nlopt(market, monkeypatch, optimizer):
-    calls, log_brownian = [], densities.log_brownian
+    calls, log_angle = [], criterion.log_angle
 
     def interrupted(*arguments):
         calls.append(1)
         if len(calls) == 3:
             raise KeyboardInterrupt
-        return log_brownian(*arguments)
+        return log_angle(*arguments)
 
-    monkeypatch.setattr(densities, "log_brownian", interrupted)
+    monkeypatch.setattr(criterion, "log_angle", interrupted)
     with pytest.raises(KeyboardInterrupt):
         penalized(market.prices[:40], optimizer=optimizer)
     assert len(calls) == 3
@@ -215,3 +215,12 @@ def test_printed_options_say_which_model_they_need(market):
         stormy.bootstrap(simulator="printed")
     with pytest.raises(ValueError, match="'increments', 'printed'"):
         stormy.bootstrap(simulator="exact")
+
+
+@pytest.mark.filterwarnings("ignore::circlib.ConvergenceWarning")
+def test_a_long_cobyla_search_runs_apart_to_the_same_end(market, monkeypatch):
+    options = {"optimizer": "cobyla", "max_evaluations": 80}
+    here = penalized(market.prices[:30], **options)
+    monkeypatch.setattr("circlib._markets.penalized.estimate._MANY_UNKNOWNS", 0)
+    monkeypatch.setattr(nlopt, "opt", None)  # in this process it cannot run
+    assert_allclose(penalized(market.prices[:30], **options).path, here.path)

@@ -1,5 +1,8 @@
+from itertools import pairwise
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -36,3 +39,15 @@ def test_on_a_compass_the_southerly_arc_is_whole(fit):
     [arc] = ax.collections[0].get_paths()
     assert arc.get_extents().containsx(3)
     assert ax.get_xlim() == fit.plot(compass=True).axes[1].get_xlim() == (0, 2 * np.pi)
+
+
+def test_a_covariate_is_drawn_only_against_what_it_moves():
+    hours = pd.date_range("2013", periods=400, freq="h")
+    simulated = cl.VonMisesProcess(6.0, 1.0, 2.0).simulate_with(hours, {}, rng=0)
+    figure = cl.VonMisesProcess.fit(simulated, sigma_by=cl.cycle("1D")).plot()
+    effects = [ax.get_ylabel() for ax in figure.axes if ax.get_xlabel().startswith("hour of")]
+    assert effects == [r"$\sigma$"]
+    figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert not any(left.overlaps(right) for left, right in pairwise(boxes))
+    plt.close(figure)

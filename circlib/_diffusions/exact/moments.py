@@ -85,9 +85,8 @@ class EvenSteps:
 
     def log_densities(self, weights: Array, tilt: float, tau: float) -> Array:
         """Under ``Landscape.from_weights(weights, tilt)``."""
-        exponent = (np.multiply(tau, [1, *weights, tilt]) @ self.parts).reshape(
-            self.ends.shape[1], -1
-        )
+        size = self.ends.shape[1]
+        exponent = (np.multiply(tau, [1, *weights, tilt]) @ self.parts).reshape(size, size)
         # Five terms and squaring take half the time of SciPy's expm, and give nine digits.
         halvings = int(np.abs(exponent).max()).bit_length() + 3
         step, identity = exponent / 2**halvings, np.eye(len(exponent))

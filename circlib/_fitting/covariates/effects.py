@@ -8,6 +8,7 @@ import cmath
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import repeat
 
 import numpy as np
 from scipy.linalg import orth, qr
@@ -97,9 +98,8 @@ class Effects:
             return np.full(len(steps), -np.inf)
 
         def free(rows: Array, tau: Array) -> Array:
-            return wrapped_normal_logpdf(
-                steps.turns[rows], process.omega * steps.dt[rows], tau**0.5
-            )
+            turns = steps.turns[rows] - process.omega * steps.dt[rows]
+            return wrapped_normal_logpdf(turns, 0, tau**0.5)
 
         def density(landscape: Landscape, rows: Array, tau: Array) -> Array:
             x, y = steps.start[rows], steps.end[rows]
@@ -137,9 +137,8 @@ class Effects:
                 total = (total + coefficient) * unit
             return total.real
 
-        for count, h, turn, first in zip(
-            counts, tau / counts, process.omega * dt, firsts, strict=True
-        ):
+        turns = process.omega * dt
+        for count, h, turn, first in zip(counts, tau / counts, turns, firsts, strict=True):
             for push in rng.normal(turn / count, h**0.5, count).tolist():
                 before = slope(theta, first)
                 theta += push + h * (before + slope(theta + push + h * before, first)) / 2
@@ -167,6 +166,4 @@ def _nodes(
         return [(node, np.flatnonzero(which == k), None) for k, node in enumerate(first)]
     chosen = qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
     weights = np.linalg.solve(basis[chosen].T, basis.T)[:, which.ravel()]
-    return [
-        (node, np.arange(size), each) for node, each in zip(first[chosen], weights, strict=True)
-    ]
+    return list(zip(first[chosen], repeat(np.arange(size)), weights, strict=False))

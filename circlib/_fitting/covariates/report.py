@@ -23,9 +23,8 @@ def effects_table(
     count("points", points, 2)
     tail, size = (1 - probability("level", level)) / 2, len(family.owners)
     point, covariance = best.point[:size], best.covariance[:size, :size]
-    draws = np.random.default_rng(0).multivariate_normal(
-        point, covariance, _DRAWS, method="cholesky"
-    )
+    rng = np.random.default_rng(0)
+    draws = rng.multivariate_normal(point, covariance, _DRAWS, method="cholesky")
     tables = {}
     for name, (values, rows) in _sweeps(family, labels, covariates, points).items():
         moves = np.array([family.moved(row)[: family.core] for row in rows])
@@ -47,9 +46,8 @@ def _mode(weights: Array) -> Array:
     """Where log f is greatest, for each row of its weights."""
     if weights.shape[1] == 2:
         return np.arctan2(weights[:, 1], weights[:, 0])
-    return (grid := angle_grid(720))[
-        (weights @ waves(grid, weights.shape[1] // 2).T).argmax(axis=1)
-    ]
+    grid = angle_grid(720)
+    return grid[(weights @ waves(grid, weights.shape[1] // 2).T).argmax(axis=1)]
 
 
 def _sweeps(
@@ -67,9 +65,8 @@ def _sweeps(
                 low, high = np.quantile(covariates[:, column], [0.01, 0.99])
                 centred = np.linspace(low, high, points)
                 values = centred + means[column]
-            sweeps.setdefault(name, (values, np.zeros((points, len(means)))))[1][:, column] = (
-                centred
-            )
+            _, rows = sweeps.setdefault(name, (values, np.zeros((points, len(means)))))
+            rows[:, column] = centred
             column += 1
     return sweeps
 

@@ -193,12 +193,10 @@ def _sources(role: str, given: Any, labels: pd.Index) -> Iterator[Source]:
     several = isinstance(given, list | tuple) and not any(map(np.isscalar, given))
     for each in [] if given is None else given if several else [given]:
         if callable(each):
-            table, last = (
-                _called(role, each, part.get_level_values(-1)) for part in (labels, labels[-1:])
-            )
-            if not last.columns.equals(table.columns) or not np.allclose(
-                last, table[-1:], equal_nan=True
-            ):
+            times = labels.get_level_values(-1)
+            table, last = _called(role, each, times), _called(role, each, times[-1:])
+            named_alike = last.columns.equals(table.columns)
+            if not named_alike or not np.allclose(last, table[-1:], equal_nan=True):
                 raise ValueError(
                     f"the function in {role}_by gives a time other values when it is asked for "
                     "that time alone; make each row depend only on its own time, or give its table"

@@ -77,9 +77,8 @@ class Forecast:
     def _density(self, theta: Array, negligible: float = 0.0) -> Array:
         if not negligible:
             return self.process.pdf(theta, self.theta0, self.horizon)
-        starts, tau = np.outer(
-            [self.theta0, self.process.sigma**2 * self.horizon], np.ones(len(theta))
-        )
+        starts = np.full(len(theta), self.theta0)
+        tau = np.full(len(theta), self.process.sigma**2 * self.horizon)
         landscape = landscape_of(self.process)
         return np.exp(log_transition(landscape, starts, theta, tau, negligible=negligible))
 

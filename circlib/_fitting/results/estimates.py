@@ -1,7 +1,7 @@
 """The part of a fit that concerns its parameters: estimates, errors and intervals."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Generic
 
@@ -42,8 +42,7 @@ class Estimates(Generic[Process]):
     _steps: Steps
     _maximum: Maximum
     _dt: Any  # as it was given
-    _notes: tuple[str, ...] = ()
-    _together: bool = False  # whether the tracks were found not to be independent
+    _notes: list[tuple[str, str]] = field(default_factory=list)  # each after its kind
 
     @cached_property
     def process(self) -> Process:
@@ -207,6 +206,11 @@ class Estimates(Generic[Process]):
     @cached_property
     def _model(self) -> Model:
         return self._family.model(self._maximum.point)
+
+    @property
+    def _together(self) -> bool:
+        """Whether the tracks were found not to be independent."""
+        return "together" in dict(self._notes)
 
     @property
     def _covariates(self) -> Covariates:

@@ -223,11 +223,8 @@ class Fit(Estimates[Process]):
                 covariates = self._covariates.renewed(sigma_by, pull_by, data.index)
                 shared = min(len(steps), self.nobs)
                 reused = {*map(id, covariates.measured)} & {*map(id, self._covariates.measured)}
-                if (
-                    reused
-                    and unlabelled
-                    and not np.allclose(steps.end[:shared], self._steps.end[:shared])
-                ):
+                continued = np.allclose(steps.end[:shared], self._steps.end[:shared])
+                if reused and unlabelled and not continued:
                     raise ValueError(
                         "series has no times by which to look up the fit's covariates; give its "
                         "own, as sigma_by or pull_by"
@@ -242,7 +239,7 @@ class Fit(Estimates[Process]):
             table = table.join(self.conf_int().add_prefix("95% "))
             effects = self.effects(5) if self._covariates.names else None
         title = f"{self._family.title}, fitted by {_METHODS[self.method]}"
-        return Summary(title, self._facts(), table, list(self._notes), effects)
+        return Summary(title, self._facts(), table, [note for _, note in self._notes], effects)
 
     def plot(self, *, compass: bool = False, track: Any = None) -> "Figure":
         """Draw the readings, and their histogram against the fitted stationary density.
@@ -261,7 +258,7 @@ class Fit(Estimates[Process]):
         self, every: Sequence[int] | None = None, *, progress: bool = True
     ) -> "Figure":
         """Draw sigma, and lam if there is one, from :meth:`by_spacing`, with 95% Wald intervals."""
-        from ...plots._spacing import plot_spacing
+        from ...plots._fit import plot_spacing
 
         return plot_spacing(self.by_spacing(every, progress=progress), self._steps.in_days)
 

@@ -27,51 +27,43 @@ class Filler:
         self.mover, self.dt, self.covariates, self.seen = mover, dt, covariates, ~np.isnan(theta)
         model, rows = mover.model, np.flatnonzero(self.seen)
         offsets, weights = grid.rule(model.instrument, theta[rows])
-        self.nodes = dict(
-            zip(rows.tolist(), grid.centres(theta[rows])[:, None] + offsets, strict=True)
-        )
-        self.weights = dict(
-            zip(rows.tolist(), np.tile(weights + 1e-130, len(model.levels.law)), strict=True)
-        )
+        windows = grid.centres(theta[rows])[:, None] + offsets
+        self.nodes = dict(zip(rows.tolist(), windows, strict=True))
+        weights = np.tile(weights + 1e-130, len(model.levels.law))
+        self.weights = dict(zip(rows.tolist(), weights, strict=True))
         for seen, run in groupby(range(len(theta)), self.seen.__getitem__):
             if not seen:
                 self.nodes |= dict.fromkeys(gap := list(run), self._arc(theta, gap, offsets[-1]))
         start = np.ones(grid.size) if self.seen[0] else model.process.stationary_pdf(self.nodes[0])
         prior, self.known = np.outer(model.levels.law, start).ravel(), {}
         if len(pairs := np.flatnonzero(self.seen[:-1] & self.seen[1:])):  # all at once, for speed
-            steps = Steps(
-                theta[pairs], theta[pairs + 1], dt[pairs], track=pairs, covariates=covariates[pairs]
-            )
+            ends = theta[pairs], theta[pairs + 1]
+            steps = Steps(*ends, dt[pairs], track=pairs, covariates=covariates[pairs])
             layout = Layout(grid, steps, np.inf)
             stack = model.matrices(layout.log_blocks(model), layout.links.dt)[0]
-            self.known = {
-                row: stack[kind]
-                for row, kind in zip(pairs.tolist(), layout.links.kinds, strict=True)
-            }
+            matrices = map(stack.__getitem__, layout.links.kinds)  # views, so that they are shared
+            self.known = dict(zip(pairs.tolist(), matrices, strict=True))
             if pairs[0] == 0:
                 prior = softmax(layout.log_priors(model)[0])
         self.filtered: list[Array] = []
         for row in range(len(theta)):
-            law = (self.filtered[-1] @ self._matrix(row - 1) if row else prior) * self.weights.get(
-                row, 1
-            )
+            before = self.filtered[-1] @ self._matrix(row - 1) if row else prior
+            law = before * self.weights.get(row, 1)
             self.filtered.append(law / law.sum())
 
     def _arc(self, theta: Array, run: list[int], window: float) -> Array:
         """Nodes that hold the angle throughout a gap."""
         rows, model = slice(max(run[0] - 1, 0), run[-1] + 1), self.mover.model
         dt, covariates = np.r_[self.dt[rows], self.dt.max(initial=1e-9)], self.covariates[rows]
-        sd, _ = model.extent(
-            np.full(len(covariates), np.quantile(dt, 0.1, method="lower")), covariates
-        )
+        brief = np.quantile(dt, 0.1, method="lower")
+        sd, _ = model.extent(np.full(len(covariates), brief), covariates)
         if not run[0]:
             return self.mover.even_nodes(sd / 3)
         _, farthest = model.extent(np.full(len(covariates), self.dt[rows].sum()), covariates)
         turn = np.nan_to_num(wrap(theta[min(run[-1] + 1, len(theta) - 1)] - theta[run[0] - 1]))
         half = abs(float(turn)) / 2 + window + farthest
-        return self.mover.even_nodes(
-            sd / (1 if model.levels.spread else 3), theta[run[0] - 1] + turn / 2, half
-        )
+        middle = theta[run[0] - 1] + turn / 2
+        return self.mover.even_nodes(sd / (1 if model.levels.spread else 3), middle, half)
 
     def _matrix(self, row: int) -> Array:
         if row in self.known:
@@ -88,9 +80,8 @@ class Filler:
         sizes, tables = pd.Series([len(self.nodes[row]) for row in range(len(laws))]), []
         for size, rows in sizes.groupby(sizes).groups.items():
             masses = np.array([laws[row].reshape(-1, size).sum(axis=0) for row in rows])
-            tables.append(
-                bands(np.array([self.nodes[row] for row in rows]), masses, level).set_axis(rows)
-            )
+            nodes = np.array([self.nodes[row] for row in rows])
+            tables.append(bands(nodes, masses, level).set_axis(rows))
         return pd.concat(tables).sort_index()
 
     def draws(self, size: int, rng: np.random.Generator) -> pd.DataFrame:

@@ -56,9 +56,8 @@ class Levels:
         moves = brief[..., None] * shares[::2, ::2]
         for _ in range(_HALVINGS):  # a step is two halves, and its speed the mean of theirs
             halves = np.einsum("gaci,gcbj->gabij", moves, moves, optimize=len(dt) > 20)
-            moves = (halves.reshape(-1, speeds**2) @ shares.reshape(-1, speeds)).reshape(
-                moves.shape
-            )
+            merged = halves.reshape(-1, speeds**2) @ shares.reshape(-1, speeds)
+            moves = merged.reshape(moves.shape)
         return moves[which]
 
     def draw_speeds(self, dt: Array, rng: np.random.Generator) -> Array:

@@ -44,17 +44,15 @@ class Model:
 
     def clocks(self, dt: Array, covariates: Array) -> Array:
         """The time ``sigma^2 dt`` of each step, with a column for each speed."""
-        return np.outer(
-            self.process.sigma**2 * dt * self.effects.speeds(covariates), self.levels.speeds
-        )
+        tau = self.process.sigma**2 * dt * self.effects.speeds(covariates)
+        return np.outer(tau, self.levels.speeds)
 
     def extent(self, dt: Array, covariates: Array) -> tuple[float, float]:
         """The least standard deviation of these steps, and a turn that they hardly exceed."""
         tau = self.clocks(dt, covariates)
         landscape = self.effects.steepest(landscape_of(self.process), covariates)
-        farthest = (
-            reach(replace(landscape, tilt=0.0), tau.max()) + abs(self.process.omega) * dt.max()
-        )
+        rotation = abs(self.process.omega) * dt.max()
+        farthest = reach(replace(landscape, tilt=0.0), tau.max()) + rotation
         return (1 / tau.min() + landscape.stiffness) ** -0.5, float(farthest)
 
     def log_blocks(
@@ -94,15 +92,12 @@ class Model:
 
     def grid_for(self, steps: Steps) -> Grid:
         """The cheapest grid that resolves these steps."""
-        tau = np.quantile(
-            self.clocks(steps.dt, steps.covariates), [1 - _RESOLVED_SHARE, 0.5], axis=0
-        )
+        clocks = self.clocks(steps.dt, steps.covariates)
+        tau = np.quantile(clocks, [1 - _RESOLVED_SHARE, 0.5], axis=0)
         # The pull keeps a step's variance below the stationary one.
         variances = 1 / (1 / tau + landscape_of(self.process).stiffness / 2)
-        calm = min(
-            _CALM_OF_STEP * self.levels.law @ variances[0, ::2],
-            _CALM_OF_ERROR * self.instrument.variance,
-        )
+        mean = self.levels.law @ variances[0, ::2]
+        calm = min(_CALM_OF_STEP * mean, _CALM_OF_ERROR * self.instrument.variance)
         turns = wrap(steps.turns - self.process.omega * steps.dt)
         leap = np.max(np.abs(turns) / np.maximum(steps.dt / steps.usual, 1))
 
@@ -169,6 +164,7 @@ class Layout:
     grid: Grid
     steps: Steps
     most_entries: float = _MOST_ENTRIES
+    _last_rule: dict[Instrument, tuple[Array, Array]] = field(default_factory=dict)
 
     def finer(self) -> "Layout":
         """For checking a fit. It is never differentiated, so it may hold more."""
@@ -182,7 +178,7 @@ class Layout:
     def links(self) -> Links:
         dt, covariates = self.steps.dt, self.steps.covariates
         alike = _ALIKE if self.grid.size > 8 else 1e-9  # small matrices need no sharing
-        length = np.unique(np.rint(np.log(dt / np.median(dt)) / alike), return_inverse=True)[1]
+        length = np.unique(np.rint(np.log(dt / self.steps.usual) / alike), return_inverse=True)[1]
         origin, target = self.centres[self.steps.ends - 1], self.centres[self.steps.ends]
         first, kinds = distinct_rows(length, origin, target, *covariates.round(9).T)
         means = np.bincount(length, dt) / np.bincount(length)
@@ -195,10 +191,6 @@ class Layout:
             self._last_rule.clear()
             self._last_rule[model.instrument] = offsets, np.log(weights + np.exp(LOG_FLOOR))
         return self._last_rule[model.instrument]
-
-    @cached_property
-    def _last_rule(self) -> dict[Instrument, tuple[Array, Array]]:
-        return {}
 
     def parts(self, model: Model) -> list[slice]:
         """The links, a few at a time."""
@@ -215,9 +207,8 @@ class Layout:
         """Those of each kind of link."""
         origin, target, dt, covariates = (each[part] for each in self.links[:4])
         offsets = self.rule(model)[0]
-        return model.log_blocks(
-            origin[:, None] + offsets, target[:, None] + offsets, dt, covariates
-        )
+        x, y = origin[:, None] + offsets, target[:, None] + offsets
+        return model.log_blocks(x, y, dt, covariates)
 
     @cached_property
     def firsts(self) -> Array:

@@ -38,9 +38,8 @@ def _coordinates(family: HiddenFamily, steps: Steps) -> list[Coordinate]:
     noise = 0.0
     if "noise" in family.extras:
         reversal = -np.mean(turns[1:] * turns[:-1]) - known
-        noise = np.clip(
-            reversal, typical / 100, typical * (0.1 if len(family.extras) > 1 else 0.45)
-        )
+        most = 0.1 if len(family.extras) > 1 else 0.45
+        noise = np.clip(reversal, typical / 100, typical * most)
     log_sigma = np.log(max(variance - 2 * (known + noise), variance / 10) / dt) / 2
     extras = {
         "noise": Coordinate(noise, 1e-4 * typical, MOST_NOISE**2, typical / 4),
@@ -56,11 +55,8 @@ def _coordinates(family: HiddenFamily, steps: Steps) -> list[Coordinate]:
     coordinates = [*map(Coordinate, rough, rough - reach, rough + reach, strides)]
     coordinates += [extras[name] for name in family.extras]
     # Equal first readings that were not rounded were lined up by hand, and say nothing.
-    if (
-        len(firsts) >= ENOUGH_TRACKS
-        and known + noise
-        and (family.known.resolution or np.ptp(firsts))
-    ):
+    telling = family.known.resolution or np.ptp(firsts)
+    if len(firsts) >= ENOUGH_TRACKS and known + noise and telling:
         error, spread = known + noise, -2 * np.log(resultant_length(firsts) + 1e-3)
         sd = float(np.sqrt(np.maximum(spread - error, error / 4)))
         coordinates += [
@@ -127,9 +123,8 @@ class _Filtered(Surface):
             kinds, firsts = np.unique(which[part], return_index=True)  # links are sorted by length
             by_move[kinds] += np.add.reduceat(slopes @ blocks.mT, firsts)
         nodes = layout.by_level(sweep.smoothed).sum(axis=1)
-        return _Expected(
-            sweep.log_scores, logs, uses, by_move, nodes, sweep.smoothed[layout.firsts]
-        )
+        firsts = sweep.smoothed[layout.firsts]
+        return _Expected(sweep.log_scores, logs, uses, by_move, nodes, firsts)
 
     def _nudged(self, point: Array, owner: int, strides: float) -> Model:
         return self.family.model(point + strides * self.units * (np.arange(len(point)) == owner))
@@ -142,19 +137,15 @@ class _Filtered(Surface):
         """
         layout, model, base = self.layout, self.family.model(point), self.family.base
         known = self._expected if (point == self._visited).all() else self._expectations(model)
-        weights, priors, dt = (
-            layout.rule(model)[1],
-            layout.log_priors(model),
-            np.unique(layout.links.dt),
-        )
+        weights, priors = layout.rule(model)[1], layout.log_priors(model)
+        dt = np.unique(layout.links.dt)
         design, slope = base.design(layout.links.covariates), np.zeros(len(point))
         for owner in np.union1d(self.owners[first:], base.core - 1):
             name, moved = self.names[owner], self._nudged(point, owner, _NUDGE)
             slope[owner] = np.vdot(known.firsts, layout.log_priors(moved) - priors)
             if name in ("process", "noise"):
-                rises = np.einsum(
-                    "gjkm,gjkm->gj", known.uses, layout.log_blocks(moved) - known.logs
-                )
+                changes = layout.log_blocks(moved) - known.logs
+                rises = np.einsum("gjkm,gjkm->gj", known.uses, changes)
                 slope[: len(base.owners)] += (base.owners == owner) * (rises.sum(axis=1) @ design)
             if owner == base.core - 1:
                 by_speed = rises.sum(axis=0) / (2 * _NUDGE * self.units[owner])
@@ -162,18 +153,16 @@ class _Filtered(Surface):
                 slope[owner] += rises.sum() + np.vdot(known.nodes, layout.rule(moved)[1] - weights)
             if name in ("spread", "rate", "skew"):
                 slope[owner] += by_speed @ np.log(moved.levels.speeds / model.levels.speeds)
-                slope[owner] += np.vdot(
-                    known.by_move, moved.levels.moves(dt) - model.levels.moves(dt)
-                )
+                changes = moved.levels.moves(dt) - model.levels.moves(dt)
+                slope[owner] += np.vdot(known.by_move, changes)
         return (slope / (_NUDGE * self.units[self.owners]))[first:]
 
     def outer_product(self, point: Array, axes: Array) -> tuple[Array, Array]:
         centre, owners = self._expected.log_scores, np.unique(self.owners)
         rises = {o: self.layout.sweep(self._nudged(point, o, 1e-4)).log_scores for o in owners}
         scores = np.array([(rises[o] - centre) / (1e-4 * self.units[o]) for o in self.owners])
-        scores[: self.family.size, self.steps.ends] *= self.family.base.design(
-            self.steps.covariates
-        ).T
+        design = self.family.base.design(self.steps.covariates)
+        scores[: self.family.size, self.steps.ends] *= design.T
         return self.slope(point, axes), np.atleast_2d(np.cov(scores)) * len(centre) + self.ridge
 
     def information(self, point: Array, axes: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, cast, get_args
 import numpy as np
 import pandas as pd
 
-from ..._base.checks import Array, DataWarning, Seed, choice, count, positive, warn
+from ..._base.checks import Array, Seed, choice, count, positive, warn
 from ..._base.progress import working
 from ..density import TAIL_START
 from ..latent_angle.angle import Angle, Process
@@ -177,7 +177,7 @@ def fit_common_correlation(
     count_assets(prices, choice("structure", structure, get_args(Structure)))
     data = aligned_returns(prices, dt, kind, pair=False, student=student)
     for note in (misfits := tuple(_misfits(data.table)) if structure == "equal" else ()):
-        warn(DataWarning(note))
+        warn(note)
     fitter = partial(_estimate, dt, angle, student, garch, structure)
     with working("fitting the common correlation", show=progress):
         fields = marginal_fields(data._replace(notes=data.notes + misfits), fitter, bands)

@@ -63,9 +63,8 @@ class Model(ABC):
     def draw(self, correlation: Any, steps: int, rng: np.random.Generator, **options: Any) -> Array:
         """Log returns from :func:`simulate_prices`, with this model's step and tails."""
         nu = self.params().get("nu")
-        return simulate_prices(
-            correlation, steps, self.dt, nu=nu, rng=rng, **options
-        ).returns.values
+        market = simulate_prices(correlation, steps, self.dt, nu=nu, rng=rng, **options)
+        return market.returns.to_numpy()
 
     @property
     def chain(self) -> Chain:

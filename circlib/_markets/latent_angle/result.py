@@ -137,9 +137,8 @@ class MarginalFit(CorrelationFit):
     ) -> Bootstrap:
         """Refit prices simulated from the fitted model, for intervals on the parameters."""
         check.count("replications", replications, 2)
-        task = partial(
-            _refit, self._fitter, self._estimate.model, self.process, self.returns.values
-        )
+        returns = self.returns.to_numpy()
+        task = partial(_refit, self._fitter, self._estimate.model, self.process, returns)
         refits = run_seeded([task] * replications, rng, n_jobs, progress, "refitting")
         rows = [refit.model.params() for refit in refits if refit.converged]
         return converged_only(self.params, rows, replications)

@@ -44,9 +44,8 @@ class HestonPair(Model):
         )
         z1, z2 = z1[:, :, None].astype(precision), z2[:, None, :].astype(precision)
         parts = np.broadcast_arrays((z1 + z2) ** 2, (z1 - z2) ** 2, 1, -log_sd1[:, None] - log_sd2)
-        return JointFilter(
-            first, second, np.stack(parts, 1, dtype=z1.dtype).reshape(len(z1), 4, -1)
-        )
+        features = np.stack(parts, 1, dtype=z1.dtype).reshape(len(z1), 4, -1)
+        return JointFilter(first, second, features)
 
     def likelihood(self, returns: Array) -> Likelihood:
         def sweep(chain: Chain, emission: Array, backward: bool = True) -> Sweep:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._base.checks import Array
-from .densities import log_brownian, log_cir, log_returns, log_von_mises
+from .densities import log_angle, log_cir, log_returns
 
 #: The unknowns: ``theta`` (n + 1), ``drift`` (2) and ``log_variance`` (2, or n + 1 by 2); for the
 #: von Mises process ``kappa`` and ``mu``; for Heston ``log_reversion`` and ``log_mean`` (2 each).
@@ -87,16 +87,11 @@ class Criterion:
 
     def _angle(self, state: State, gradient: State) -> float:
         theta, tau = state["theta"], self.sigma_at(state) ** 2 * self.dt
+        kappa, mu = float(state.get("kappa", 0.0)), float(state.get("mu", 0.0))
+        value, by_start, by_end, by_kappa = log_angle(theta[:-1], theta[1:], kappa, mu, tau)
         if "kappa" in state:
-            x = theta - state["mu"]
-            value, by_start, by_end, by_kappa = log_von_mises(
-                x[:-1], x[1:], float(state["kappa"]), tau
-            )
             gradient["kappa"] += by_kappa.sum()
             gradient["mu"] -= (by_start + by_end).sum()
-        else:
-            value, by_end, _ = log_brownian(np.diff(theta), tau)
-            by_start = -by_end
         gradient["theta"][:-1] += by_start
         gradient["theta"][1:] += by_end
         return value.sum()

@@ -5,15 +5,13 @@ arguments that the optimiser moves.
 """
 
 import numpy as np
-from scipy.special import expit, i0e, i1e, ive
+from scipy.special import ive
 
-from ..._base.angles import TWO_PI
+from ..._base.angles import TWO_PI, log_wrapped_normal
 from ..._base.checks import Array
+from ..._diffusions.approximate import approximate_log_densities
 
-_UNIFORM_VARIANCE = 50.0  # a wrapped normal this wide is flat to eleven digits
-_LARGEST_HALF_RATE = 100.0  # the start is long forgotten, and sinh must not overflow
-_NEGLIGIBLE_SQUARE = 80  # an image of the normal this much further out, in z^2, weighs exp(-40)
-_REACH_IN_SDS, _NODES_PER_SD, _SPARE_NODES = 8, 1.3, 8  # the trapezoid rule errs by about 1e-14
+_NUDGE = 1e-7
 _ORDER_STEP = 1e-4  # of a central difference, in units of the Bessel function's width in its order
 _DEBYE_FROM = 300  # from this hypot(order, z), two terms of the expansion give eight digits
 _UNDERFLOW = 1e-280
@@ -29,45 +27,19 @@ def log_returns(residual: Array, sd: Array, theta: Array) -> tuple[Array, Array,
     return value, -pull / sd, (z * pull - 1) / sd, d_theta
 
 
-def log_brownian(gap: Array, variance: float) -> tuple[Array, Array, Array]:
-    """The wrapped normal, for gaps of at most pi."""
-    turns = int(np.sqrt(_NEGLIGIBLE_SQUARE * variance + np.pi**2) / TWO_PI + 0.5)
-    images = gap + TWO_PI * np.arange(-turns, turns + 1)[:, None]
-    log_total, weights = _normalise(-(images**2) / (2 * variance))
-    value = log_total - np.log(TWO_PI * variance) / 2
-    d_variance = ((weights * images**2).sum(axis=0) / variance - 1) / (2 * variance)
-    return value, -(weights * images).sum(axis=0) / variance, d_variance
+def log_angle(x: Array, y: Array, kappa: float, mu: float, tau: float) -> tuple[Array, ...]:
+    """The paper's approximate density from x to y, which without ``kappa`` is Brownian."""
 
+    def at(x: Array, y: Array, kappa: float) -> Array:
+        if not kappa:
+            return log_wrapped_normal(np.abs(y - x), np.array(tau))
+        return approximate_log_densities(x, y, np.array([tau]), kappa, mu)
 
-def log_von_mises(x: Array, y: Array, kappa: float, tau: float) -> tuple[Array, ...]:
-    """The paper's approximate density, from x to y, measured from mu."""
-    resultant = i1e(kappa) / i0e(kappa)
-    gamma, d_gamma = kappa * resultant, kappa * (1 - resultant**2)
-    half_rate = min(gamma * tau / 2, _LARGEST_HALF_RATE)
-    variance = 2 * np.sinh(half_rate) / gamma
-    d_variance = (tau * np.cosh(half_rate) - variance) / gamma * d_gamma
-    if variance > _UNIFORM_VARIANCE:
-        variance, d_variance = _UNIFORM_VARIANCE, 0.0
-    tilt = kappa * expit(half_rate)
-    d_tilt = expit(half_rate) + tilt * expit(-half_rate) * tau / 2 * d_gamma
-
-    # The normaliser by the trapezoid rule: its derivatives are then averages over the same nodes.
-    reach = min(np.pi, _REACH_IN_SDS * np.sqrt(variance) + tilt * variance)
-    nodes = int(2 * _NODES_PER_SD * reach * np.sqrt(1 / variance + tilt)) + _SPARE_NODES
-    offsets = np.linspace(-reach, reach, nodes, endpoint=False)
-    log_kernel, _, kernel_by_variance = log_brownian(offsets, variance)
-    waves = np.exp(1j * offsets)[:, None] * np.exp(1j * x)
-    log_mass, weights = _normalise(log_kernel[:, None] + tilt * waves.real)
-    mean_wave = (weights * waves).sum(axis=0)
-
-    value, by_gap, by_variance = log_brownian(y - x, variance)
-    return (
-        value + tilt * np.cos(y) - log_mass - np.log(2 * reach / nodes),
-        tilt * mean_wave.imag - by_gap,
-        by_gap - tilt * np.sin(y),
-        (by_variance - kernel_by_variance @ weights) * d_variance
-        + (np.cos(y) - mean_wave.real) * d_tilt,
-    )
+    # Both nudges shorten the step, so that their errors cancel in a sum along the path.
+    value, wider = at(x, y, kappa), _NUDGE * (10 + kappa)
+    by_x = (at(x + _NUDGE, y, kappa) - value) / _NUDGE
+    by_y = (value - at(x, y - _NUDGE, kappa)) / _NUDGE
+    return value, by_x, by_y, (at(x, y, kappa + wider) - value) / wider if kappa else 0 * value
 
 
 def log_cir(
@@ -108,11 +80,3 @@ def log_ive(order: Array, z: Array) -> Array:
     exponent = q**2 / (s + x) - q * np.arcsinh(q / x)
     result[large] = exponent - np.log(TWO_PI * s) / 2 + np.log1p(series)
     return result
-
-
-def _normalise(log_weights: Array) -> tuple[Array, Array]:
-    """The log of each column's sum, and the weights scaled to sum to one."""
-    top = log_weights.max(axis=0)
-    weights = np.exp(log_weights - top)
-    total = weights.sum(axis=0)
-    return top + np.log(total), weights / total

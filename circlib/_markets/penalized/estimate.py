@@ -1,6 +1,7 @@
 """The paper's estimator: one maximisation over parameters and latent paths together."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..._base import checks as check
 from ..._base.checks import Array
+from ..._base.parallel import run_apart
 from .criterion import Criterion, angle_variation, cir_variation
 from .search import Climb, climb, rolling_start, unknowns
 
 _ROUGHNESS_WEIGHT = 250.0  # the default of smoothness * n: smoothness 1 for a year of days
 _LEAST_STEP = 1e-3  # the sd of the angle's step, should the start be flat
+_MANY_UNKNOWNS = 300  # a step of COBYLA, which is deaf to Ctrl-C, then takes a third of a second
 _POWERS = {"variance": 1.0, "printed": 0.5}  # of the variance, to give the CIR process
 
 
@@ -87,5 +90,7 @@ def fit_penalized(
     theta, variance = rolling_start(returns, dt, options.window, printed)
     criterion = options.criterion(returns, dt, theta, variance)
     space = unknowns(criterion, theta, variance if heston else None, process == "von_mises")
-    result = climb(criterion, space, options.optimizer, options.max_evaluations)
+    task = partial(climb, criterion, space, options.optimizer, options.max_evaluations)
+    slow = options.optimizer == "cobyla" and len(theta) * (1 + 2 * heston) > _MANY_UNKNOWNS
+    result = run_apart(task) if slow else task()
     return PenalizedEstimate(process, volatility, options, criterion, result)

@@ -43,7 +43,7 @@ class PenalizedFit(CorrelationFit):
         ``"gradient"`` (the default) is NLopt's L-BFGS on a well-posed criterion, with the
         diffusion coefficients fixed and no Jacobian. ``"cobyla"`` is the paper's criterion and
         optimiser, within the bounds that :doc:`/book/paper-map` lists. Its step takes a time that
-        grows as the cube of the number of returns, and Ctrl-C waits for the step to end.
+        grows as the cube of the number of returns.
     heston
         ``"variance"`` (the default) follows the paper's model. ``"printed"`` follows its section
         4.4: the volatility is the Cox-Ingersoll-Ross process, xi is its undivided quadratic
