@@ -36,7 +36,8 @@ def even_loglik(steps: Steps, sigma: float, rule: "PlainSum | None") -> Callable
     # From one node's reign to the next a plain sum turns over a distance of sd^2 / spacing.
     width = min(tau[0] ** 0.5, 0.3, tau[0] / rule.spacing if rule else np.inf)
     starts, by_start = condense_angles(steps.start, 1.5 * width)
-    turns, by_turn = condense_angles(steps.turns, min(tau[0] ** 0.5, tau[0] / 4))
+    to_seam = np.hypot(np.pi - np.abs(steps.turns).max(), tau[0] / 2)  # where the normal bends
+    turns, by_turn = condense_angles(steps.turns, min(to_seam / 2, 1))
     gaps, ends = np.abs(wrap(turns)), np.exp(1j * steps.end).sum()
 
     def loglik(kappa: float, mu: float) -> float:

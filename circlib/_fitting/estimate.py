@@ -4,6 +4,7 @@ from cmath import polar
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from math import log
 
 import numpy as np
 
@@ -28,11 +29,16 @@ _FAR_TAIL = -20  # a log density below which a stand-in step costs more than the
 
 def log_densities(family: Family, steps: Steps, method: str, point: Array) -> Array:
     """Each step's log density, or minus infinity if the point is out of range."""
-    log_tau = 2 * point[family.core - 1] + np.log(steps.dt.min())
-    stiffness = Landscape.from_weights(point[: family.core - 1]).stiffness
-    if not _LOG_TAU_RANGE[0] < log_tau < _LOG_TAU_RANGE[1] or stiffness > MOST_STIFFNESS:
+    if not _in_range(point[: family.core], steps.dt.min()):
         return np.full(len(steps), -np.inf)
     return family.log_densities(point, steps, method)
+
+
+def _in_range(core: Array, shortest: float) -> bool:
+    """Judged without building a process, which might refuse."""
+    stiffness = sum(abs(complex(*w)) * k**2 for k, w in enumerate(core[:-1].reshape(-1, 2), 1))
+    log_tau = 2 * core[-1] + log(shortest)
+    return stiffness <= MOST_STIFFNESS and _LOG_TAU_RANGE[0] < log_tau < _LOG_TAU_RANGE[1]
 
 
 def estimate(family: Family, steps: Steps, method: str, start: Array | None = None) -> Maximum:
@@ -93,9 +99,11 @@ def _shortcuts(
     needed = modes_needed(Landscape.from_weights(point[:sigma]), np.exp(2 * point[sigma]) * dt)
     if np.ptp(steps.dt) or (modes := int(0.68 * needed) + 2) > _MOST_MODES:
         return
-    even = EvenSteps(steps.start, steps.end, family.harmonics, modes)
+    even = EvenSteps(steps.readings, steps.ends, family.harmonics, modes)
 
     def by_moments(at: Array) -> Array:
+        if not _in_range(at[: family.core], dt):
+            return np.full(len(steps), -np.inf)
         variance = np.exp(2 * at[sigma])
         return even.log_densities(at[:sigma], 2 * family.omega(at) / variance, variance * dt)
 
@@ -113,8 +121,8 @@ def _papers_estimate(family: Family, steps: Steps, point: Array, axes: Array) ->
         return log_densities(family, steps, "approx", np.append(weights, log_sigma))
 
     def total(weights: Array) -> Array:
-        kappa, mu = polar(complex(*weights))
-        return np.array([loglik(kappa, mu) if kappa <= MOST_STIFFNESS else -np.inf])
+        inside = _in_range(np.append(weights, log_sigma), steps.usual)
+        return np.array([loglik(*polar(complex(*weights))) if inside else -np.inf])
 
     if not family.harmonics:
         return Maximum(np.array([log_sigma]), terms(point[:0]).sum(), covariance, True)

@@ -189,13 +189,17 @@ def _findings(fit: Fit, steps: Steps) -> Iterator[tuple[str, str, bool]]:
 
 def _doubts(fit: Fit, steps: Steps) -> Iterator[Warning]:
     process = fit._model.process
-    if landscape_of(process).stiffness > 0.85 * MOST_STIFFNESS:
+    landscape, chance = landscape_of(process), 2 * np.sqrt(len(steps))
+    # By the min-max principle no spectral gap is wider than this, which is quicker to find.
+    widest = process.sigma**2 * (1 + landscape.top_speed**2 + landscape.stiffness / 2) / 2
+    remembers = not landscape.tilt and np.exp(-widest * steps.dt).sum() > chance
+    if landscape.stiffness > 0.85 * MOST_STIFFNESS:
         yield BoundaryWarning(
             "The concentration kappa is near its limit of 1e4: the angles hardly leave one "
             "direction. Check that they are in radians, or fit an Ornstein-Uhlenbeck process."
         )
     # The fitted correlation of neighbours, against what chance alone would give.
-    elif np.exp(-process.decay_rates()[0] * steps.dt).sum() < 2 * np.sqrt(len(steps)):
+    elif not remembers and np.exp(-process.decay_rates()[0] * steps.dt).sum() < chance:
         yield BoundaryWarning(
             "Successive angles are close to independent, so they show the stationary law but "
             "not the speed of the process: sigma, and lam with it, may be far larger than "

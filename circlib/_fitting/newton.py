@@ -66,7 +66,7 @@ def maximise(
         slope = surface.slope(point, axes)
     else:
         slope, information = surface.outer_product(point, axes)
-        axes = _refit(axes, axes.T @ information @ axes)[0]
+        axes = _refit(axes, information)[0]
     travelled, curvatures, found = np.inf, np.zeros(1), False  # since the Hessian was measured
     covariance = axes @ axes.T  # from the Hessian, once there is one, and never from its updates
     with working("iteration") as advance:
@@ -87,24 +87,23 @@ def maximise(
             if stuck or (distance < _NEAR and travelled > surface.hessian_lasts):
                 slope, information = surface.information(point, axes)
                 was_flat = np.abs(curvatures).min() < _FLAT and len(curvatures) == len(point)
-                axes, curvatures = _refit(axes, axes.T @ information @ axes)
+                axes, curvatures = _refit(axes, information)
                 covariance = axes @ axes.T
                 # Differences can be trusted only if they were about as wide as the peak.
                 sound = curvatures.max() < _SHARP and np.abs(curvatures).min() > _FLAT
                 travelled = 0.0 if sound or (stuck and was_flat) else np.inf
-            else:
-                fall = slope - (slope := surface.slope(point, axes))
-                axes = _refit(axes, _bfgs(along, fall @ axes))[0]
+            elif np.isfinite(fall := slope - (slope := surface.slope(point, axes))).all():
+                axes = _refit(axes, _bfgs(along, fall @ axes), along=True)[0]
             advance()
     peak = curvatures.min() > _FLAT or not surface.needs_peak
     return Maximum(point, height, covariance, found and bool(peak))
 
 
-def _refit(axes: Array, information: Array) -> tuple[Array, Array]:
-    """Axes that fit the information along the given ones, and its eigenvalues."""
+def _refit(axes: Array, information: Array, along: bool = False) -> tuple[Array, Array]:
+    """Axes that fit the information, which may be given ``along`` these; and its eigenvalues."""
     if not np.isfinite(information).all():
         return axes, np.full(1, np.nan)
-    curvatures, directions = np.linalg.eigh(information)
+    curvatures, directions = np.linalg.eigh(information if along else axes.T @ information @ axes)
     return axes @ directions / np.sqrt(np.maximum(np.abs(curvatures), _FLAT)), curvatures
 
 

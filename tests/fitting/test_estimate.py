@@ -4,7 +4,13 @@ from numpy.testing import assert_allclose
 
 import circlib as cl
 from circlib._base import condense
+from circlib._base.steps import observe
 from circlib._fitting import estimate
+from circlib._fitting.differences import Differenced
+from circlib._fitting.families import VonMises
+from circlib._fitting.newton import maximise
+from circlib._fitting.state_space import search
+from circlib._fitting.state_space.family import HiddenFamily
 
 
 @pytest.mark.parametrize("nodes", [condense._NODES, (4, 2)], ids=["faithful", "too coarse"])
@@ -54,5 +60,28 @@ def test_the_papers_estimator_is_the_same_from_condensed_angles(lam, dt):
 def test_a_search_that_starts_on_a_sample_ends_at_the_same_maximum(monkeypatch):
     wind = cl.datasets.wind()
     whole = cl.VonMisesProcess.fit(wind, restless=True)
-    monkeypatch.setattr("circlib._fitting.state_space.search._LONG", 1000)
+    monkeypatch.setattr(search, "_LONG", 1000)
     assert_same_fit(cl.VonMisesProcess.fit(wind, restless=True), whole, whole.loglik)
+
+
+@pytest.mark.parametrize("wall", [-0.01, 0.01])
+def test_a_peak_at_the_edge_of_the_range_is_not_converged_and_raises_no_numpy_warning(wall):
+    sample = np.random.default_rng(0).normal(size=(50, 2))
+    sample -= sample.mean(axis=0)
+
+    def terms(point):
+        return -((sample - point) ** 2).sum(axis=1) / 2 - (np.inf if point[1] < -wall else 0)
+
+    best = maximise(Differenced(terms, np.arange(2)), np.array([-1.0, 1.0]), np.eye(2) / 7)
+    assert not best.converged and best.point[1] >= -wall
+
+
+@pytest.mark.parametrize("variance", [2e-6, 2.6e-5, 4e-4])  # on Gauss nodes, and on even ones
+def test_the_slope_in_a_slight_measurement_error_is_that_of_the_likelihood(variance):
+    steps = observe(cl.VonMisesProcess(2, 1).simulate(24_000, 0.02, rng=0), 0.02, None)[1]
+    family = HiddenFamily(VonMises(cl.VonMisesProcess, 1), None, True, False)
+    surface = search._Filtered(family, steps, search._coordinates(family, steps))
+    point, nudge = np.array([2.2, 3.4, 0, variance]), np.array([0, 0, 0, variance / 50])
+    _, up, down = (surface.height(point + side * nudge) for side in (0, 1, -1))
+    error = surface.slope(point, np.eye(4))[3] - (up - down) / (2 * nudge[3])
+    assert abs(error) * 5e-5 < 0.01  # per standard error of the variance

@@ -77,30 +77,34 @@ def log_kernel(
 class EvenSteps:
     """A fit's steps, if all have one length: each likelihood is one small matrix exponential."""
 
-    def __init__(self, x: Array, y: Array, harmonics: int, modes: int) -> None:
+    def __init__(self, readings: Array, ends: Array, harmonics: int, modes: int) -> None:
+        """``ends`` are the places among the readings at which a step ends."""
         self.parts, self.edge = _generator_parts(harmonics, modes), 2 * harmonics
-        self.starts, self.ends = (waves(each, modes, 0) for each in (x, y))
-        self.starts[:, 0] = 0.5
-        self.ends /= np.pi
+        self.waves, self.steps = waves(readings, modes, 0), ends - 1
+        self.rows = np.empty_like(self.waves[1:])
 
     def log_densities(self, weights: Array, tilt: float, tau: float) -> Array:
         """Under ``Landscape.from_weights(weights, tilt)``."""
-        size = self.ends.shape[1]
+        size = self.waves.shape[1]
         exponent = (np.multiply(tau, [1, *weights, tilt]) @ self.parts).reshape(size, size)
-        # Five terms and squaring take half the time of SciPy's expm, and give nine digits.
-        halvings = int(np.abs(exponent).max()).bit_length() + 3
-        step, identity = exponent / 2**halvings, np.eye(len(exponent))
+        # Five terms and squaring take half the time of SciPy's expm, and give nine digits. The
+        # drift needs short steps; the diagonal only damps, and needs no more than stable ones.
+        drift = tau * size * (sum(map(abs, weights)) * self.edge / 2 + 2 * abs(tilt))
+        halvings = int(max(drift, -exponent[-1, -1], 64)).bit_length()
+        step, identity = exponent / 2**halvings, np.eye(size)
         square = step @ step
         series = identity + step + square @ (identity / 2 + step / 6 + square / 24)
         with np.errstate(all="ignore"):  # with far too few modes the moments blow up
-            self.rows = self.starts @ np.linalg.matrix_power(series, 2**halvings)
-            self.densities = np.fmax(np.vecdot(self.rows, self.ends), 1e-300)
+            matrix = np.linalg.matrix_power(series, 2**halvings) / np.pi
+            matrix[0] /= 2
+            np.matmul(self.waves[:-1], matrix, out=self.rows)
+            self.densities = np.fmax(np.vecdot(self.rows, self.waves[1:])[self.steps], 1e-300)
         return np.log(self.densities)
 
     @property
     def error(self) -> float:
         """The greatest in the last log densities, from the modes left out and from the series."""
-        return (np.abs(self.rows[:, -self.edge :]).max() / 10 + 1e-9) / self.densities.min()
+        return (np.abs(self.rows[:, -self.edge :]).max() / 3 + 1e-9) / self.densities.min()
 
 
 @lru_cache(maxsize=16)

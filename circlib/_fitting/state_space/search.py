@@ -145,12 +145,15 @@ class _Filtered(Surface):
             slope[owner] = np.vdot(known.firsts, layout.log_priors(moved) - priors)
             if name in ("process", "noise"):
                 changes = layout.log_blocks(moved) - known.logs
+                # A small variance bends the logs so sharply that their differences are biased.
+                changes = np.expm1(changes) if name == "noise" else changes
                 rises = np.einsum("gjkm,gjkm->gj", known.uses, changes)
                 slope[: len(base.owners)] += (base.owners == owner) * (rises.sum(axis=1) @ design)
             if owner == base.core - 1:
                 by_speed = rises.sum(axis=0) / (2 * _NUDGE * self.units[owner])
             if name == "noise":
-                slope[owner] += rises.sum() + np.vdot(known.nodes, layout.rule(moved)[1] - weights)
+                changes = np.expm1(layout.rule(moved)[1] - weights)
+                slope[owner] += rises.sum() + np.vdot(known.nodes, changes)
             if name in ("spread", "rate", "skew"):
                 slope[owner] += by_speed @ np.log(moved.levels.speeds / model.levels.speeds)
                 changes = moved.levels.moves(dt) - model.levels.moves(dt)
@@ -201,14 +204,14 @@ def estimate_any(
     if not family.hides_anything:
         return estimate(family.base, steps, method, start)
     surface = _Filtered(family, steps, coordinates := _coordinates(family, steps))
-    point, axes = surface.start, np.diag(surface.units)
-    if start is not None:
-        point = max(point, start, key=surface.height)
-    point = np.clip(point, surface.lower, surface.upper)
-    if long := len(steps) > _LONG and len(steps.firsts) < ENOUGH_TRACKS:  # a sample finds the way
+    point = surface.start if start is None else max(surface.start, start, key=surface.height)
+    point, axes, fitted = point.clip(surface.lower, surface.upper), np.diag(surface.units), False
+    if start is None and len(steps) > _LONG and len(steps.firsts) < ENOUGH_TRACKS:
+        # A sample finds the way cheaply, unless it leaves some parameter in doubt.
         sample = steps.runs(np.flatnonzero(np.arange(len(steps)) // _RUN % _THINNING == 0))
         rough = maximise(_Filtered(family, sample, coordinates), point, axes, rough=True)
-        point, axes = rough.point, np.linalg.cholesky(rough.covariance / _THINNING)
-    best = maximise(surface, point, axes, fitted=long)
+        if fitted := bool((rough.covariance.diagonal() < (surface.units / 2) ** 2).all()):
+            point, axes = rough.point, np.linalg.cholesky(rough.covariance / _THINNING)
+    best = maximise(surface, point, axes, fitted)
     covariance = surface.covariance(best.point) if best.converged else 0 * best.covariance
     return best._replace(covariance=covariance, converged=bool(covariance.any()))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import convolve1d, median_filter
 from scipy.special import bdtrc, ndtri, pdtrc
 
 from ..._base.angles import TWO_PI, wrap
@@ -54,8 +54,9 @@ def outliers(steps: Steps, process: Diffusion) -> Outliers:
         "in spikes that return, as from glitches or from averaging across north": spikes,
     }
     causes = [f"{mask.sum()} {cause}" for cause, mask in masks.items() if mask.any()]
-    local = np.maximum(median_filter(sizes, 7, mode="mirror") / ndtri(0.75), scale)
-    return Outliers(known | spikes, causes, lasting & (shocks > _LEAP * local), axial, speed)
+    if (leaps := lasting & (shocks > _LEAP * scale)).any():
+        leaps &= shocks > _LEAP * median_filter(sizes, 7, mode="mirror") / ndtri(0.75)
+    return Outliers(known | spikes, causes, leaps, axial, speed)
 
 
 def clear_of(marked: Array, steps: Steps) -> Array:
@@ -75,7 +76,7 @@ def _coded(steps: Steps) -> Array:
     """The readings of a value that is reached from afar, and far more often than its neighbours."""
     ends, sizes = steps.end[moved := steps.turns != 0].round(7), np.abs(steps.turns[moved])
     values, arrivals = np.unique(ends, return_counts=True)
-    both = arrivals + np.roll(arrivals, 1) + np.roll(arrivals, -1)
+    both = convolve1d(arrivals, [1, 1, 1], mode="wrap")
     best = np.argmax((2 * arrivals - both) / np.sqrt(both))
     into, often = ends == values[best], bdtrc(arrivals[best] - 1, both[best], 0.5) < 1e-3
     afar = often and np.median(sizes[into]) > 3 * np.quantile(sizes[~into], 0.4)
