@@ -4,7 +4,8 @@ A smoother at the best parameters is too sure of itself when the data barely det
 draw parameters from their posterior, smooth under each, and take the quantiles of the mixture.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 from scipy.special import ndtri, softmax, stdtrit
@@ -45,7 +46,8 @@ def plausible_points(
         fresh[:, free] = centre + noise @ root.T
         low, high = likelihood.bounds[free].T
         fresh = fresh[np.isclose(fresh[:, free], fresh[:, free].clip(low, high)).all(axis=1)]
-        points, logliks = np.vstack([points, fresh]), np.r_[logliks, _logliks(likelihood, fresh)]
+        heights = [loglik for loglik, _ in side_by_side(likelihood, fresh, backward=False)]
+        points, logliks = np.vstack([points, fresh]), np.r_[logliks, heights]
         draws = points[:, free]
         proposed = sum(_proposal_density(draws, *proposal) for proposal in proposals)
         weights = softmax(logliks - (((draws - mean) / sd) ** 2).sum(axis=1) / 2 - np.log(proposed))
@@ -72,25 +74,31 @@ def _proposal_density(draws: Array, centre: Array, root: Array) -> Array:
     return (1 + noise**2 / _FREEDOM).prod(axis=0) ** (-(_FREEDOM + 1) / 2) / root.diagonal().prod()
 
 
-def _logliks(likelihood: Likelihood, points: Array) -> Array:
-    """Forward passes side by side, since a single one spends its time in Python's loop."""
-    totals, batch = [], []
-    for count, point in enumerate(points, start=1):
-        batch.append(likelihood.parts(point))
-        if count < len(points) and len(batch) * batch[0][1].size < _BATCH_ENTRIES:
-            continue
-        chains, emissions = zip(*batch, strict=True)
-        emission, batch = np.stack(emissions, axis=1)[:, :, None], []
+def side_by_side(
+    likelihood: Likelihood, points: Array, backward: bool
+) -> Iterator[tuple[float, Array]]:
+    """Each point's log-likelihood and filtered laws, or if going ``backward`` smoothed ones.
+
+    The passes advance together, since a single one spends its time in Python's loop.
+    """
+    parts = map(likelihood.parts, points)
+    for first in parts:
+        chains, emissions = zip(first, *islice(parts, _BATCH_ENTRIES // first[1].size), strict=True)
+        emission = np.stack(emissions, axis=1)[:, :, None]
         emission -= (top := emission.max(axis=3, keepdims=True))
         np.exp(emission.clip(LOG_FLOOR, out=emission), out=emission)
-        law = np.array([[chain.stationary] for chain in chains])
-        transitions = np.array([chain.transition for chain in chains])
-        evidence = np.empty(top.shape)
-        for weights, total in zip(emission, evidence, strict=True):
-            law *= weights
-            law = law @ transitions / law.sum(axis=2, keepdims=True, out=total)
-        totals.extend((np.log(evidence) + top).sum(axis=0).ravel())
-    return np.array(totals)
+        prior = np.array([[chain.stationary] for chain in chains])
+        transitions, future = np.array([chain.transition for chain in chains]), np.ones(prior.shape)
+        laws, evidence = np.empty(emission.shape), np.empty(top.shape)
+        for law, weights, total in (steps := list(zip(laws, emission, evidence, strict=True))):
+            np.multiply(prior, weights, out=law)
+            law /= law.sum(axis=2, keepdims=True, out=total)
+            prior = law @ transitions
+        for law, weights, total in steps[::-1] if backward else ():
+            law *= future
+            future = future * weights / total @ transitions.mT
+        logliks = (np.log(evidence) + top).sum(axis=0).ravel()
+        yield from zip(logliks, laws[:, :, 0].swapaxes(0, 1), strict=True)
 
 
 def mixture_band(

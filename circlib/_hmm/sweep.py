@@ -76,11 +76,11 @@ def _carry(
         laws[rows] = law
         if not len(rows := rows[~agreed & (rows < len(kinds))]):
             return laws
-    matrices, numbers = list(stack), kinds.tolist()
-    for t in range(rows[0] if len(rows) else 0, len(kinds)):
-        law, weights = laws[t], emission[t]
-        law = law * (weights / law.dot(weights) if normalise else weights)
-        law.dot(matrices[numbers[t]], out=laws[t + 1])
+    left, matrices = rows[0] if len(rows) else 0, list(stack)
+    steps = zip(laws[left:], emission[left:], kinds[left:].tolist(), laws[left + 1 :], strict=False)
+    for law, weights, kind, following in steps:
+        weighted = law * (weights / law.dot(weights) if normalise else weights)
+        weighted.dot(matrices[kind], following)
     return laws
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..._base.checks import Array
-from ..._hmm.averaging import mixture_band, plausible_points
+from ..._hmm.averaging import mixture_band, plausible_points, side_by_side
 from ..._hmm.chains import Chain
-from ..._hmm.sweep import Sweep, single_sweep
+from ..._hmm.sweep import Sweep
 from .model import Model
 
 _LEVEL = 0.95
@@ -49,9 +49,8 @@ def banded_path(
     points, weights = plausible_points(likelihood, model.point, *prior.T)
     ensemble = Ensemble([model.angle.chain(point) for point in points], weights, [])
 
-    def smoothed_laws() -> Iterator[Array]:  # one at a time, to spare memory
-        for point in points:
-            laws = single_sweep(*likelihood.parts(point)).smoothed
+    def smoothed_laws() -> Iterator[Array]:  # a few at a time, to spare memory
+        for _, laws in side_by_side(likelihood, points, backward=True):
             ensemble.last_laws.append(laws[-1].copy())
             yield laws
 

@@ -51,13 +51,12 @@ Fitter: TypeAlias = Callable[[Array], Estimate]
 
 def fit_angle(start: Model, angle: Angle, returns: Array) -> Estimate:
     """From a model with a fixed angle to the best such, and on to the best with ``angle``."""
-    null = start.likelihood(returns).maximise(start.point)
-    constant, baseline = start.at(null.point), null.loglik
+    constant, null = start.maximise(returns)
+    baseline = null.loglik
     still = constant.with_angle(angle, angle.nearest_constant(null.point[0], len(returns)))
     model, peak = constant.search(angle, returns)
     if not angle.von_mises:  # it starts uniformly, so its constant is drawn at random
         baseline = model.with_angle(angle, still.point[0]).loglik(returns)
     elif peak.loglik < baseline - _NO_GAIN and still.loglik(returns) > peak.loglik + _NO_GAIN:
-        peak = still.likelihood(returns).maximise(still.point)  # a frozen angle lodged on a node
-        model = still.at(peak.point)
+        model, peak = still.maximise(returns)  # a frozen angle had lodged on a node
     return Estimate(model, peak.loglik, peak.converged and null.converged, constant, baseline)

@@ -43,6 +43,11 @@ class Model(ABC):
     def loglik(self, returns: Array) -> float:
         return self.likelihood(returns)(self.point)
 
+    def maximise(self, returns: Array) -> tuple[Self, Peak]:
+        """The best model near this one."""
+        peak = self.likelihood(returns).maximise(self.point)
+        return self.at(peak.point), peak
+
     def stand_in(self, returns: Array, angle: Angle) -> Likelihood:
         """A likelihood on the chain of ``angle`` alone; the true one, if nothing else is latent."""
         return self.with_angle(angle, np.zeros(angle.size)).likelihood(returns)

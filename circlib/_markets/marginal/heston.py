@@ -23,7 +23,9 @@ _SHAPE_RANGE = 0.3, 300.0
 _STEADY_SHAPE = 50.0  # a volatility then strays by about 7%
 _BELOW, _ABOVE = 4, 4.3  # a variance's grid, in standard deviations of its cube root
 _FISHER_GRID = np.linspace(-7, 7, 29)  # of artanh(rho), in which a log emission is smooth
+_SPLINE_WEIGHTS = CubicSpline(_FISHER_GRID, np.eye(len(_FISHER_GRID)), axis=1)
 _TAIL_INFORMATION = 3.0  # in one return, roughly; it only sets the length of the search's steps
+_OVERRELAXATION = 1.25  # a stand-in holds the variances' law still, so its steps fall short
 _MOST_ROUNDS, _CLOSE_ENOUGH = 8, 0.005  # a rise in log-likelihood; a tenth of a standard error
 
 
@@ -68,18 +70,21 @@ class HestonPair(Model):
         returns in this model. That leaves an emission for the angle alone. ``tilt`` is added to
         the likelihood's slope.
         """
-        spline = _smoothed(self, returns.tobytes())[2]
+        table = _smoothed(self, returns.tobytes())[2]
 
         def emission(rho: Array, model: Model) -> Array:
-            table = spline(np.arctanh(rho).clip(*_FISHER_GRID[[0, -1]]))
-            table += np.sum(tilt * model.point) / len(returns)
-            return table - _TAIL_INFORMATION / 2 * (model.tail - self.tail) ** 2
+            pull = _TAIL_INFORMATION / 2 * (model.tail - self.tail) ** 2
+            weights = _SPLINE_WEIGHTS(np.arctanh(rho).clip(*_FISHER_GRID[[0, -1]]))
+            return table @ weights + (np.sum(tilt * model.point) / len(returns) - pull)
 
         return self.with_angle(angle, np.zeros(angle.size)).assemble(emission, len(returns))
 
     def search(self, angle: Angle, returns: Array) -> tuple[Self, Peak]:
+        return super().search(angle, returns)[0].maximise(returns)
+
+    def maximise(self, returns: Array) -> tuple[Self, Peak]:
         """Maximise stand-ins, each tilted to have the true slope where the last one peaked."""
-        model, reached = super().search(angle, returns)[0], -np.inf
+        model, angle, reached = self, self.angle, -np.inf
         for _ in range(_MOST_ROUNDS):
             sweep, cheap = model.smooth(returns)[0], model.stand_in(returns, angle)
             known = replace(model.likelihood(returns), sweep=lambda *_, sweep=sweep: sweep)
@@ -91,9 +96,10 @@ class HestonPair(Model):
             peak = (cheap := model.stand_in(returns, angle, tilt)).maximise(model.point)
             if peak.converged and peak.loglik < cheap(model.point) + _CLOSE_ENOUGH:
                 return model, Peak(model.point, loglik, True)
-            model = model.at(peak.point)
-        peak = best.likelihood(returns).maximise(best.point)  # the slow way, if a stand-in misled
-        return best.at(peak.point), peak
+            stretch = 1 if angle.process == "fixed" else _OVERRELAXATION
+            further = model.point + stretch * (peak.point - model.point)
+            model = model.at(further.clip(*cheap.bounds.T))
+        return Model.maximise(best, returns)  # the slow way, if a stand-in misled
 
     def simulate(self, correlation: Any, returns: Array, rng: np.random.Generator) -> Array:
         volatility, drift = [], []
@@ -125,14 +131,13 @@ class HestonPair(Model):
 
 
 @lru_cache(maxsize=1)  # the search, the path and the bands all ask about the same model
-def _smoothed(model: HestonPair, returns: bytes) -> tuple[Sweep, Array, CubicSpline]:
-    """What ``smooth`` gives, and the stand-in's emission as a function of artanh(rho)."""
+def _smoothed(model: HestonPair, returns: bytes) -> tuple[Sweep, Array, Array]:
+    """What ``smooth`` gives, and the stand-in's emission on a grid of artanh(rho)."""
     joint = model.joint(np.frombuffer(returns).reshape(-1, 2), np.float32)
     sweep, (laws, others) = joint.sweep(model.chain, model.tail)
     pairs = np.stack(np.meshgrid(joint.first.values, joint.second.values, indexing="ij"), -1)
     sds = laws @ np.sqrt(pairs.reshape(-1, 2) * np.exp(model.margins[:, 2]))
-    table = joint.averaged_emission(np.tanh(_FISHER_GRID), model.tail, others)
-    return sweep, sds, CubicSpline(_FISHER_GRID, table, axis=1)
+    return sweep, sds, joint.averaged_emission(np.tanh(_FISHER_GRID), model.tail, others)
 
 
 @lru_cache(maxsize=8)
