@@ -40,7 +40,9 @@ class Steps:
     def __len__(self) -> int:
         return len(self.dt)
 
-    def __getitem__(self, rows: Any) -> "Steps":
+    def __getitem__(self, rows: Array) -> "Steps":
+        if rows.dtype == bool and rows.all():
+            return self
         labels = self.track[rows], self.time[rows], self.covariates[rows]
         return Steps(self.start[rows], self.end[rows], self.dt[rows], self.in_days, *labels)
 
@@ -52,17 +54,19 @@ class Steps:
     @cached_property
     def firsts(self) -> Array:
         """The position of each track's first step."""
-        return np.flatnonzero(np.diff(self.track, prepend=-1))
+        return np.append(0, np.flatnonzero(self.track[1:] != self.track[:-1]) + 1)[: len(self)]
 
     @cached_property
     def readings(self) -> Array:
         """Every angle once, track after track."""
-        return np.insert(self.end, self.firsts, self.start[self.firsts])
+        readings = np.empty(len(self) + len(self.firsts))
+        readings[self.ends - 1], readings[self.ends] = self.start, self.end
+        return readings
 
     @cached_property
     def ends(self) -> Array:
         """Where each step's last angle stands among the readings."""
-        return np.arange(len(self)) + np.cumsum(np.diff(self.track, prepend=-1) != 0)
+        return np.arange(len(self)) + self.firsts.searchsorted(np.arange(len(self)), "right")
 
     def tracks(self) -> list[Array]:
         """The positions of each track's steps."""
@@ -84,7 +88,7 @@ class Steps:
 
     def without_gaps(self) -> "Steps":
         """Unless nothing else moves."""
-        return self if self.short.all() or not self.turns[self.short].any() else self[self.short]
+        return self[self.short] if self.turns[self.short].any() else self
 
     @property
     def quadratic_variation_sigma(self) -> float:

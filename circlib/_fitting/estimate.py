@@ -13,7 +13,7 @@ from .._base.checks import Array
 from .._base.condense import condense
 from .._base.steps import Steps
 from .._diffusions.approximate import even_loglik
-from .._diffusions.exact import MOST_STIFFNESS, SUM_TOLERANCE
+from .._diffusions.exact import MOST_STIFFNESS
 from .._diffusions.exact.moments import EvenSteps
 from .._diffusions.exact.spectral import modes_needed
 from .._diffusions.generator import Landscape, waves
@@ -22,6 +22,7 @@ from .families import Family
 from .newton import Maximum, maximise
 
 _FAITHFUL = 0.01  # an error in the log-likelihood too small to move the estimates
+_CERTAIN = 2e-5  # an error in the least likely step at which the log-likelihood needs no check
 _LOG_TAU_RANGE = (-60, 10)  # of the shortest step: from rounding error to long past any memory
 _MOST_MODES = 64  # with more, the short-time series is the quicker
 _FAR_TAIL = -20  # a log density below which a stand-in step costs more than the steps that it saves
@@ -97,7 +98,7 @@ def _shortcuts(
         return
     sigma, dt = family.core - 1, steps.dt[0]
     needed = modes_needed(Landscape.from_weights(point[:sigma]), np.exp(2 * point[sigma]) * dt)
-    if np.ptp(steps.dt) or (modes := int(0.68 * needed) + 2) > _MOST_MODES:
+    if np.ptp(steps.dt) or (modes := int(0.61 * needed) + 3) > _MOST_MODES:
         return
     even = EvenSteps(steps.readings, steps.ends, family.harmonics, modes)
 
@@ -109,7 +110,7 @@ def _shortcuts(
 
     surface = Differenced(by_moments, family.owners)
     if np.isfinite(surface.height(point)) and even.error < _FAITHFUL:
-        yield surface, lambda: even.error < SUM_TOLERANCE
+        yield surface, lambda: even.error < _CERTAIN
 
 
 def _papers_estimate(family: Family, steps: Steps, point: Array, axes: Array) -> Maximum:

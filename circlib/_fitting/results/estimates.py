@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Generic
 
 import numpy as np
@@ -28,6 +28,8 @@ from ..state_space.model import Model
 from ..state_space.search import estimate_any
 from ..symptoms.spacing import spacing_table
 
+_index = lru_cache(pd.Index)  # pandas is slow to make an index of text
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimates(Generic[Process]):
@@ -52,7 +54,8 @@ class Estimates(Generic[Process]):
     @property
     def params(self) -> pd.Series:
         """The estimates, by name."""
-        return pd.Series(self._family.params(self._maximum.point), name="estimate")
+        params = self._family.params(self._maximum.point)
+        return pd.Series(list(params.values()), _index(tuple(params)).copy(), name="estimate")
 
     @property
     def std_err(self) -> pd.Series:
@@ -245,7 +248,8 @@ class Estimates(Generic[Process]):
 
     def _errors(self, covariance: Array) -> pd.Series:
         errors = self._family.std_err(self._maximum.point, covariance) if self.converged else np.nan
-        return pd.Series(errors, list(self._family.params(self._maximum.point)), name="std err")
+        names = tuple(self._family.params(self._maximum.point))
+        return pd.Series(errors, _index(names).copy(), name="std err")
 
     def _require_convergence(self) -> None:
         if not self.converged:

@@ -82,9 +82,11 @@ def _smooth(
     steps: Steps, speed: float, pairs: TurnPairs | None, data: str
 ) -> tuple[str, float, str] | None:
     """If turns persist: the sign, the inflation, and the remedy for the record named ``data``."""
+    level = steps.end - speed * steps.dt.cumsum()
     for start in (1, 4, 16, 64):  # measurement error can hide persistence in short steps
-        rough = wrap(np.diff(steps.end[::start] - speed * steps.dt.cumsum()[::start]))
-        if start > 1 and np.nansum(rough[1:] * rough[:-1]) < 0.1 * np.nansum(rough**2):
+        rough = wrap(level[start::start] - level[:-start:start])
+        rough[np.isnan(rough)] = 0
+        if start > 1 and rough[1:] @ rough[:-1] < 0.1 * rough @ rough:
             continue  # a glance spares most records the regression
         seen = pairs if start == 1 else turn_pairs(steps, speed, start)
         least = 0.14 if start == 1 else 0.25

@@ -66,7 +66,8 @@ def clear_of(marked: Array, steps: Steps) -> Array:
 
 def _stuck(steps: Steps) -> Array:
     """The runs of equal readings that are far longer than the others."""
-    moved = np.insert(steps.end != steps.start, steps.firsts, True)
+    moved = np.ones(len(steps.readings), bool)
+    moved[steps.ends] = steps.end != steps.start
     lengths = np.diff(np.flatnonzero(moved), append=len(moved))
     # Coarse readings repeat anyway, in runs of very uneven lengths, so the limit grows steeply.
     return np.repeat(lengths > 10 * np.sort(lengths)[9 * (len(lengths) - 1) // 10] ** 2, lengths)
@@ -76,6 +77,8 @@ def _coded(steps: Steps) -> Array:
     """The readings of a value that is reached from afar, and far more often than its neighbours."""
     ends, sizes = steps.end[moved := steps.turns != 0].round(7), np.abs(steps.turns[moved])
     values, arrivals = np.unique(ends, return_counts=True)
+    if arrivals.max() == 1:
+        return np.zeros(len(steps.readings), bool)
     both = convolve1d(arrivals, [1, 1, 1], mode="wrap")
     best = np.argmax((2 * arrivals - both) / np.sqrt(both))
     into, often = ends == values[best], bdtrc(arrivals[best] - 1, both[best], 0.5) < 1e-3

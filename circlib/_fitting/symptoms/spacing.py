@@ -59,7 +59,11 @@ class TurnPairs(NamedTuple):
 def turn_pairs(steps: Steps, speed: float, every: int) -> TurnPairs | None:
     """The pairs at a spacing of ``every`` steps, unless they are too few or forget too much."""
     first = np.arange(0, len(steps) - 2 * every + 1, every // 4 or 1)
-    rows = first[steps.track[first] == steps.track[first + 2 * every - 1]] + every * np.c_[0:3]
+    rows = first[steps.track[first] == steps.track[first + 2 * every - 1]] + [
+        [0],
+        [every],
+        [2 * every],
+    ]
     dt = np.diff(np.append(0, steps.dt.cumsum())[rows], axis=0)
     turns = wrap(steps.end[rows[1:] - 1] - steps.start[rows[:2]] - speed * dt)
     sound = (np.isfinite(turns) & (dt <= GAP * np.median(dt if dt.size else 0))).all(axis=0)
@@ -68,7 +72,7 @@ def turn_pairs(steps: Steps, speed: float, every: int) -> TurnPairs | None:
     scaled = (turns / np.sqrt(dt)).compress(sound, axis=1)
     # Take out the drift by regression on the angle, so that a wrong model is not called a fault.
     at = rows[1, sound]
-    design = np.c_[np.ones(len(at)), waves(steps.start[at], min(2 + size // 100, 6))]
+    design = np.delete(waves(steps.start[at], min(2 + size // 100, 6), 0), 1, axis=1)
     covariates = steps.covariates[at] / (np.abs(steps.covariates).max(axis=0) + 1e-100)  # unitless
     design = np.hstack([design, *(x[:, None] * design[:, :3] for x in covariates.T)])
     inverse = np.linalg.inv((gram := design.T @ design) + 1e-7 * np.eye(len(gram)))

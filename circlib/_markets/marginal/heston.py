@@ -38,10 +38,11 @@ class HestonPair(Model):
     """It has no coordinates of its own: each row of ``margins`` is fitted alone, then held."""
 
     margins: Array
+    thinning: int = 1  # of the variances' grids
 
     def joint(self, returns: Array, precision: type) -> JointFilter:
         (first, z1, log_sd1), (second, z2, log_sd2) = (
-            _standardise(point, column, variance_nodes(self.angle))
+            _standardise(point, column, variance_nodes(self.angle) // self.thinning)
             for point, column in zip(self.margins, returns.T, strict=True)
         )
         z1, z2 = z1[:, :, None].astype(precision), z2[:, None, :].astype(precision)
@@ -80,26 +81,31 @@ class HestonPair(Model):
         return self.with_angle(angle, np.zeros(angle.size)).assemble(emission, len(returns))
 
     def search(self, angle: Angle, returns: Array) -> tuple[Self, Peak]:
-        return super().search(angle, returns)[0].maximise(returns)
+        rough = replace(super().search(angle, returns)[0], thinning=2)  # a quarter of the work
+        return replace(rough._improved(returns)[0], thinning=1).maximise(returns)
 
     def maximise(self, returns: Array) -> tuple[Self, Peak]:
-        """Maximise stand-ins, each tilted to have the true slope where the last one peaked."""
-        model, angle, reached = self, self.angle, -np.inf
+        best, model, reached = self, self, -np.inf
         for _ in range(_MOST_ROUNDS):
-            sweep, cheap = model.smooth(returns)[0], model.stand_in(returns, angle)
-            known = replace(model.likelihood(returns), sweep=lambda *_, sweep=sweep: sweep)
-            loglik, slope = known.with_slope(model.point)
-            if loglik < reached:
+            following, peak = model._improved(returns)
+            if peak.loglik < reached:
                 break
-            best, reached = model, loglik
-            tilt = (slope - cheap.with_slope(model.point)[1]) / cheap.scale
-            peak = (cheap := model.stand_in(returns, angle, tilt)).maximise(model.point)
-            if peak.converged and peak.loglik < cheap(model.point) + _CLOSE_ENOUGH:
-                return model, Peak(model.point, loglik, True)
-            stretch = 1 if angle.process == "fixed" else _OVERRELAXATION
-            further = model.point + stretch * (peak.point - model.point)
-            model = model.at(further.clip(*cheap.bounds.T))
+            if peak.converged:
+                return model, peak
+            best, model, reached = model, following, peak.loglik
         return Model.maximise(best, returns)  # the slow way, if a stand-in misled
+
+    def _improved(self, returns: Array) -> tuple[Self, Peak]:
+        """The peak of a stand-in that is tilted to the true slope here; and how this point does."""
+        sweep, cheap = self.smooth(returns)[0], self.stand_in(returns, self.angle)
+        known = replace(self.likelihood(returns), sweep=lambda *_: sweep)
+        loglik, slope = known.with_slope(self.point)
+        tilt = (slope - cheap.with_slope(self.point)[1]) / cheap.scale
+        peak = (cheap := self.stand_in(returns, self.angle, tilt)).maximise(self.point)
+        close = peak.converged and peak.loglik < cheap(self.point) + _CLOSE_ENOUGH
+        stretch = 1 if self.angle.process == "fixed" else _OVERRELAXATION
+        further = (self.point + stretch * (peak.point - self.point)).clip(*cheap.bounds.T)
+        return self.at(further), Peak(self.point, loglik, close)
 
     def simulate(self, correlation: Any, returns: Array, rng: np.random.Generator) -> Array:
         volatility, drift = [], []

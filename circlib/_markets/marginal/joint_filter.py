@@ -41,9 +41,10 @@ class JointFilter(NamedTuple):
     def averaged_emission(self, rho: Array, tail: float, laws: Array) -> Array:
         """Each return's log density at each ``rho``, with its variances drawn from ``laws``."""
         weights, table = normal_weights(rho).astype(self.features.dtype), []
+        ones = np.ones(laws.shape[1], weights.dtype)  # a product is quicker than a sum
         for step, log_law in enumerate(np.log(laws + _LEAST, dtype=weights.dtype)):
             terms, top = _scaled_exp(self._log_emission(weights, tail, step)[0] + log_law, axis=1)
-            table.append(np.log(terms.sum(axis=1)) + top[:, 0])
+            table.append(np.log(terms @ ones) + top[:, 0])
         return np.array(table, float)
 
     def sweep(self, chain: Chain, tail: float, backward: bool = True) -> tuple[Sweep, Array]:
