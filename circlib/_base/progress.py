@@ -51,11 +51,14 @@ def working(label: str, total: int | None = None, show: bool = True) -> Iterator
             if bar.update(0) and not (notebook or sys.stderr.isatty()):
                 bar.mininterval = 5  # a log keeps every update
 
+    clock = Thread(target=keep_time, daemon=True)
     if not bar.disable:
-        Thread(target=keep_time, daemon=True).start()
+        clock.start()
     try:
         yield bar.update
     finally:
         over.set()
+        if clock.is_alive():  # threads that overlapped would each reserve memory of their own
+            clock.join()
         bar.close()
         _bar.reset(token)

@@ -40,8 +40,8 @@ class Steps:
     def __len__(self) -> int:
         return len(self.dt)
 
-    def __getitem__(self, rows: Array) -> "Steps":
-        if rows.dtype == bool and rows.all():
+    def __getitem__(self, rows: Any) -> "Steps":
+        if np.asarray(rows).dtype == bool and rows.all():
             return self
         labels = self.track[rows], self.time[rows], self.covariates[rows]
         return Steps(self.start[rows], self.end[rows], self.dt[rows], self.in_days, *labels)

@@ -144,11 +144,12 @@ def _follow(
     normals = _normals(rng, sum(len(steps) + bool(rest) for steps, rest in plans), len(start))
     slope, speed = landscape.derivative_coefficients(1), landscape.tilt / 2
     harmonics, size, phase = np.arange(1, len(slope) + 1), np.abs(slope), np.angle(slope)
+    amplitude, shift = size.item(0), phase.item(0)
 
-    def drift(theta: Any) -> Any:  # as ``landscape.drift``, with less overhead
+    def reversion(theta: Any, h: float) -> Any:  # by Euler's scheme, with the least overhead
         if len(size) == 1:
-            return size[0] * np.cos(theta + phase[0]) + speed
-        return np.cos(np.multiply.outer(theta, harmonics) + phase) @ size + speed
+            return h * amplitude * np.cos(theta + shift)
+        return np.cos(np.multiply.outer(theta, harmonics) + phase) @ (h * size)
 
     path = [theta]
     for steps, rest in plans:
@@ -156,6 +157,7 @@ def _follow(
             deviate = next(normals)
             theta = theta + pulls[h](theta, deviate) + h**0.5 * deviate
         if rest:
-            theta = theta + rest * drift(theta) + rest**0.5 * next(normals)
+            theta = theta + reversion(theta, rest) + rest**0.5 * next(normals)
+            theta = theta + rest * speed if speed else theta
         path.append(theta)
     return wrap(np.reshape(path, (-1, len(start))).T)

@@ -98,7 +98,7 @@ def _shortcuts(
         return
     sigma, dt = family.core - 1, steps.dt[0]
     needed = modes_needed(Landscape.from_weights(point[:sigma]), np.exp(2 * point[sigma]) * dt)
-    if np.ptp(steps.dt) or (modes := int(0.61 * needed) + 3) > _MOST_MODES:
+    if np.ptp(steps.dt) or (modes := int(0.6 * needed) + 3) > _MOST_MODES:
         return
     even = EvenSteps(steps.readings, steps.ends, family.harmonics, modes)
 

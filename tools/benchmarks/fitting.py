@@ -24,8 +24,9 @@ TWO_WELLS = cl.KentDiffusion(
 
 
 def in_units(work: str, seconds: float) -> dict[str, str]:
-    baseline = f"One unit, an Euler fit to 50,000 simulated angles: {unit_seconds():.3f} s"
-    return row(work, f"{seconds:.3g} s, or {seconds / unit_seconds():.0f} units", baseline)
+    unit = unit_seconds()
+    baseline = f"One unit, an Euler fit to 50,000 simulated angles: {unit:.3f} s"
+    return row(work, f"{seconds:.3g} s, or {seconds / unit:.0f} units", baseline)
 
 
 def nelder_mead_euler_fit(path: Any, dt: float) -> Any:

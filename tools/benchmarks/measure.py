@@ -4,7 +4,7 @@ import multiprocessing
 import re
 import time
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +40,7 @@ def seconds_and_megabytes(work: Callable[[Any], Any], item: Any) -> tuple[float,
         return pool.apply(_with_peak, (work, item))
 
 
-@cache
 def unit_seconds() -> float:
     """One Euler fit to 50,000 simulated angles: a time that others can be measured in."""
-    simulated = cl.VonMisesProcess(3.3, 0.0, 3.3).simulate(50_000, 1 / 144, paths=7, rng=0)
+    simulated = cl.VonMisesProcess(3.3, 0.0, 3.3).simulate(50_000, 1 / 144, paths=21, rng=0)
     return median_seconds(partial(cl.VonMisesProcess.fit, dt=1 / 144, method="euler"), simulated)
