@@ -1,7 +1,7 @@
 """From observed steps to a point estimate and its covariance."""
 
 from cmath import polar
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from math import log
@@ -74,32 +74,30 @@ def _search(family: Family, steps: Steps, method: str, point: Array, axes: Array
         return maximise(surface, point, axes)
     if method == "approx":
         return _papers_estimate(family, steps, point, axes)
-    if method == "exact" and family.harmonics:
-        for surface, vouches in _shortcuts(family, steps, point):
-            best = maximise(surface, point, axes)
-            loglik = best.loglik if vouches() else float(terms(best.point).sum())
-            if abs(loglik - best.loglik) < _FAITHFUL and best.converged:
-                return best._replace(loglik=loglik)
-            if best.converged:  # the shortcut was too rough, but this is a good start
-                point, axes = best.point, np.linalg.cholesky(best.covariance)
+    if method == "exact" and family.harmonics and (shortcut := _shortcut(family, steps, point)):
+        surface, vouches = shortcut
+        best = maximise(surface, point, axes)
+        loglik = best.loglik if vouches() else float(terms(best.point).sum())
+        if abs(loglik - best.loglik) < _FAITHFUL:
+            return best._replace(loglik=loglik)
+        if best.converged:  # the shortcut was too rough, but this is a good start
+            point, axes = best.point, np.linalg.cholesky(best.covariance)
     return maximise(Differenced(terms, owners), point, axes)
 
 
-def _shortcuts(
-    family: Family, steps: Steps, point: Array
-) -> Iterator[tuple[Differenced, Callable[[], bool]]]:
-    """Quicker likelihoods for even steps, each with a test that its last value needs no check."""
+def _shortcut(family: Family, steps: Steps, point: Array) -> tuple[Differenced, Callable] | None:
+    """A quicker likelihood for even steps, and a test that its last value needs no check."""
     if condensed := condense(steps):
         few, weights = condensed
         risky = family.harmonics > 1 and len(steps) < 50_000  # wells leave far tails between them
-        if not risky or log_densities(family, few, "exact", point)[weights != 1].min() > _FAR_TAIL:
-            terms = partial(_weighted, family, few, weights)
-            yield Differenced(terms, family.owners, weights=weights), lambda: False
-        return
+        if risky and log_densities(family, few, "exact", point)[weights != 1].min() <= _FAR_TAIL:
+            return None
+        terms = partial(_weighted, family, few, weights)
+        return Differenced(terms, family.owners, weights=weights), lambda: False
     sigma, dt = family.core - 1, steps.dt[0]
     needed = modes_needed(Landscape.from_weights(point[:sigma]), np.exp(2 * point[sigma]) * dt)
     if np.ptp(steps.dt) or (modes := int(0.6 * needed) + 3) > _MOST_MODES:
-        return
+        return None
     even = EvenSteps(steps.readings, steps.ends, family.harmonics, modes)
 
     def by_moments(at: Array) -> Array:
@@ -109,8 +107,8 @@ def _shortcuts(
         return even.log_densities(at[:sigma], 2 * family.omega(at) / variance, variance * dt)
 
     surface = Differenced(by_moments, family.owners)
-    if np.isfinite(surface.height(point)) and even.error < _FAITHFUL:
-        yield surface, lambda: even.error < _CERTAIN
+    usable = np.isfinite(surface.height(point)) and even.error < _FAITHFUL
+    return (surface, lambda: even.error < _CERTAIN) if usable else None
 
 
 def _papers_estimate(family: Family, steps: Steps, point: Array, axes: Array) -> Maximum:
