@@ -1,6 +1,6 @@
 """The likelihood of imperfect readings, as a surface to climb within bounds."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -129,8 +129,8 @@ class _Filtered(Surface):
     def _nudged(self, point: Array, owner: int, strides: float) -> Model:
         return self.family.model(point + strides * self.units * (np.arange(len(point)) == owner))
 
-    def slope(self, point: Array, axes: Array, first: int = 0) -> Array:
-        """In the coordinates from ``first`` on.
+    def slope(self, point: Array, axes: Array, wanted: Any = slice(None)) -> Array:
+        """In the ``wanted`` coordinates.
 
         By Fisher's identity only the model's parts need differencing, never the filter. Link by
         link, a covariate's slope follows from its owner's, and a level's speed's from sigma's.
@@ -140,7 +140,7 @@ class _Filtered(Surface):
         weights, priors = layout.rule(model)[1], layout.log_priors(model)
         dt = np.unique(layout.links.dt)
         design, slope = base.design(layout.links.covariates), np.zeros(len(point))
-        for owner in np.union1d(self.owners[first:], base.core - 1):
+        for owner in np.union1d(self.owners[wanted], base.core - 1):
             name, moved = self.names[owner], self._nudged(point, owner, _NUDGE)
             slope[owner] = np.vdot(known.firsts, layout.log_priors(moved) - priors)
             if name in ("process", "noise"):
@@ -158,7 +158,7 @@ class _Filtered(Surface):
                 slope[owner] += by_speed @ np.log(moved.levels.speeds / model.levels.speeds)
                 changes = moved.levels.moves(dt) - model.levels.moves(dt)
                 slope[owner] += np.vdot(known.by_move, changes)
-        return (slope / (_NUDGE * self.units[self.owners]))[first:]
+        return (slope / (_NUDGE * self.units[self.owners]))[wanted]
 
     def outer_product(self, point: Array, axes: Array) -> tuple[Array, Array]:
         centre, owners = self._expected.log_scores, np.unique(self.owners)
@@ -173,10 +173,13 @@ class _Filtered(Surface):
         slope, precision = self.slope(point, axes), (np.linalg.inv(axes) ** 2).sum(axis=0)
         moves = 0.1 / np.sqrt(precision + self.units**-2)
         moves[point + moves > self.upper] *= -1
-        upper = np.zeros(axes.shape)
-        for i, move in enumerate(np.diag(moves)):  # by symmetry, half of the entries will do
-            upper[i, i:] = (slope[i:] - self.slope(point + move, axes, i)) / moves[i]
-        self.measured = upper + np.triu(upper, 1).T
+        # By symmetry half of the entries will do. The levels' rows come first, being the cheapest.
+        order = np.argsort(~np.isin(self.names, ["spread", "rate", "skew"]), kind="stable")
+        half = np.zeros(axes.shape)
+        for count, (i, move) in enumerate(zip(order, np.diag(moves)[order], strict=True), 1):
+            row = order[:count]
+            half[i, row] = (slope[row] - self.slope(point + move, axes, row)) / moves[i]
+        self.measured = half + half.T - np.diag(half.diagonal())
         return slope, self.measured + self.ridge
 
     def covariance(self, point: Array) -> Array:

@@ -25,7 +25,7 @@ _BELOW, _ABOVE = 4, 4.3  # a variance's grid, in standard deviations of its cube
 _FISHER_GRID = np.linspace(-7, 7, 29)  # of artanh(rho), in which a log emission is smooth
 _SPLINE_WEIGHTS = CubicSpline(_FISHER_GRID, np.eye(len(_FISHER_GRID)), axis=1)
 _TAIL_INFORMATION = 3.0  # in one return, roughly; it only sets the length of the search's steps
-_OVERRELAXATION = 1.25  # a stand-in holds the variances' law still, so its steps fall short
+_OVERRELAXATION = 1.25  # a stand-in holds the variances' law still, so its first step falls short
 _MOST_ROUNDS, _CLOSE_ENOUGH = 8, 0.005  # a rise in log-likelihood; a tenth of a standard error
 
 
@@ -81,31 +81,32 @@ class HestonPair(Model):
         return self.with_angle(angle, np.zeros(angle.size)).assemble(emission, len(returns))
 
     def search(self, angle: Angle, returns: Array) -> tuple[Self, Peak]:
-        rough = replace(super().search(angle, returns)[0], thinning=2)  # a quarter of the work
-        return replace(rough._improved(returns)[0], thinning=1).maximise(returns)
+        model = super().search(angle, returns)[0]
+        # A first round on a quarter of the variances' grid is trusted only to make a short step.
+        _, gain, point = replace(model, thinning=2)._round(returns, _OVERRELAXATION)
+        return (model.at(point) if gain < 1 else model).maximise(returns)
 
     def maximise(self, returns: Array) -> tuple[Self, Peak]:
         best, model, reached = self, self, -np.inf
         for _ in range(_MOST_ROUNDS):
-            following, peak = model._improved(returns)
-            if peak.loglik < reached:
+            loglik, gain, point = model._round(returns)
+            if loglik < reached:
                 break
-            if peak.converged:
-                return model, peak
-            best, model, reached = model, following, peak.loglik
+            if gain < _CLOSE_ENOUGH:
+                return model, Peak(model.point, loglik, True)
+            best, model, reached = model, model.at(point), loglik
         return Model.maximise(best, returns)  # the slow way, if a stand-in misled
 
-    def _improved(self, returns: Array) -> tuple[Self, Peak]:
-        """The peak of a stand-in that is tilted to the true slope here; and how this point does."""
+    def _round(self, returns: Array, stretch: float = 1.0) -> tuple[float, float, Array]:
+        """The log-likelihood here; then the rise and peak of a stand-in tilted to its slope."""
         sweep, cheap = self.smooth(returns)[0], self.stand_in(returns, self.angle)
         known = replace(self.likelihood(returns), sweep=lambda *_: sweep)
         loglik, slope = known.with_slope(self.point)
         tilt = (slope - cheap.with_slope(self.point)[1]) / cheap.scale
         peak = (cheap := self.stand_in(returns, self.angle, tilt)).maximise(self.point)
-        close = peak.converged and peak.loglik < cheap(self.point) + _CLOSE_ENOUGH
-        stretch = 1 if self.angle.process == "fixed" else _OVERRELAXATION
+        gain = peak.loglik - cheap(self.point) if peak.converged else np.inf
         further = (self.point + stretch * (peak.point - self.point)).clip(*cheap.bounds.T)
-        return self.at(further), Peak(self.point, loglik, close)
+        return loglik, gain, further
 
     def simulate(self, correlation: Any, returns: Array, rng: np.random.Generator) -> Array:
         volatility, drift = [], []
