@@ -23,8 +23,8 @@ TWO_WELLS = cl.KentDiffusion(
 )
 
 
-def in_units(work: str, seconds: float) -> dict[str, str]:
-    unit = unit_seconds()
+def in_units(work: str, seconds: float, unit: float | None = None) -> dict[str, str]:
+    unit = unit or unit_seconds()
     baseline = f"One unit, an Euler fit to 50,000 simulated angles: {unit:.3f} s"
     return row(work, f"{seconds:.3g} s, or {seconds / unit:.0f} units", baseline)
 
@@ -136,7 +136,10 @@ def densities() -> Iterator[dict[str, str]]:
 def tables() -> Iterator[dict[str, str]]:
     cells = cl.datasets.paper_tables()[["lam", "mu", "sigma", "n", "dt"]].drop_duplicates()
     study = partial(cl.simulation_study, methods="approx", simulator="euler", rng=0, progress=False)
-    yield in_units("The paper's four tables, by its method", median_seconds(study, [cells]))
+    # In nine parts with a unit beside each, since the machine's speed drifts within a minute.
+    parts = [(median_seconds(study, [cells[k::9]]), unit_seconds()) for k in range(9)]
+    seconds, units = np.transpose(parts)
+    yield in_units("The paper's four tables, by its method", seconds.sum(), units.mean())
 
 
 def peer() -> Iterator[dict[str, str]]:
