@@ -88,7 +88,7 @@ class Steps:
 
     def without_gaps(self) -> "Steps":
         """Unless nothing else moves."""
-        return self[self.short] if self.turns[self.short].any() else self
+        return self if self.short.all() or not self.turns[self.short].any() else self[self.short]
 
     @property
     def quadratic_variation_sigma(self) -> float:

@@ -34,8 +34,8 @@ def even_loglik(steps: Steps, sigma: float, rule: "PlainSum | None") -> Callable
     """
     tau = sigma**2 * steps.dt[:1]
     # From one node's reign to the next a plain sum turns over a distance of sd^2 / spacing.
-    width = min(tau[0] ** 0.5, 0.3, tau[0] / rule.spacing if rule else np.inf)
-    starts, by_start = condense_angles(steps.start, 1.5 * width)
+    width = min(tau[0] ** 0.5, tau[0] / rule.spacing) if rule else np.ptp(steps.start) / 8
+    starts, by_start = condense_angles(steps.start, 1.5 * min(width or 1, 0.3))
     to_seam = np.hypot(np.pi - np.abs(steps.turns).max(), tau[0] / 2)  # where the normal bends
     turns, by_turn = condense_angles(steps.turns, min(to_seam / 2, 1))
     gaps, ends = np.abs(wrap(turns)), np.exp(1j * steps.end).sum()
@@ -68,9 +68,9 @@ def _log_mass(start: Array, mu: float, sd: Array, tilt: Array, rule: "PlainSum |
         terms = _log_shape(rule.angles[:, None] - mu, start - mu, sd, tilt)
         top = terms.max(axis=0)
         return top + np.log(rule.spacing * np.exp(np.maximum(terms - top, -50)).sum(axis=0))
-    m = np.arange(int(min(9 / sd.min(), 8 * np.sqrt(tilt.max()) + 8)) + 2)[:, None]
-    weights = np.where(m, 2, 1) * ive(m, tilt) * np.exp(-((m * sd) ** 2) / 2)
-    mass = (weights * np.cos(m * (start - mu))).sum(axis=0)  # the Fourier-Bessel series
+    m = np.arange(int(min(9 / sd.min(), 8 * tilt.max() ** 0.5 + 8)) + 2.0)[:, None]
+    weights = ive(m, tilt) * np.exp(m * m * (sd * sd / -2))  # of the Fourier-Bessel series
+    mass = 2 * (weights * np.cos(m * (start - mu))).sum(axis=0) - weights[0]
     result = np.log(np.maximum(mass, 1e-300))
     if (cancelled := mass < 1e-5).any():
         cases = np.array(np.broadcast_arrays(start - mu, sd, tilt))[:, cancelled]

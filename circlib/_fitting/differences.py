@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dtrtri
 
 from .._base.checks import Array
 from .newton import Surface
@@ -41,8 +42,9 @@ class Differenced(Surface):
 
     def _shifts(self, axes: Array) -> tuple[Array, Array]:
         """Rows that move the owners by a standard error, and the way back to coordinates."""
-        root = np.linalg.qr(axes[: self.owners.max() + 1].T, mode="r")
-        return root @ np.eye(len(root), len(axes)), np.linalg.inv(root)[self.owners]
+        size = self.owners.max() + 1
+        root = dgeqrf(axes[:size].T)[0][:size] * np.tri(size).T  # QR, without NumPy's overhead
+        return root @ np.eye(size, len(axes)), dtrtri(root)[0][self.owners]
 
     def scores(self, point: Array, axes: Array) -> Array:
         """A row for each coordinate, and a column for each term."""

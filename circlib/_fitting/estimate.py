@@ -4,7 +4,7 @@ from cmath import polar
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from math import log
+from math import hypot, log
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .._diffusions.approximate import even_loglik
 from .._diffusions.exact import MOST_STIFFNESS
 from .._diffusions.exact.moments import EvenSteps
 from .._diffusions.exact.spectral import modes_needed
-from .._diffusions.generator import Landscape, waves
+from .._diffusions.generator import Landscape
 from .differences import Differenced
 from .families import Family
 from .newton import Maximum, maximise
@@ -30,14 +30,14 @@ _FAR_TAIL = -20  # a log density below which a stand-in step costs more than the
 
 def log_densities(family: Family, steps: Steps, method: str, point: Array) -> Array:
     """Each step's log density, or minus infinity if the point is out of range."""
-    if not _in_range(point[: family.core], steps.dt.min()):
+    if not _in_range(point[: family.core].tolist(), steps.dt.min()):
         return np.full(len(steps), -np.inf)
     return family.log_densities(point, steps, method)
 
 
-def _in_range(core: Array, shortest: float) -> bool:
+def _in_range(core: list[float], shortest: float) -> bool:
     """Judged without building a process, which might refuse."""
-    stiffness = sum(abs(complex(*w)) * k**2 for k, w in enumerate(core[:-1].reshape(-1, 2), 1))
+    stiffness = sum(hypot(*core[j : j + 2]) * (j / 2 + 1) ** 2 for j in range(0, len(core) - 1, 2))
     log_tau = 2 * core[-1] + log(shortest)
     return stiffness <= MOST_STIFFNESS and _LOG_TAU_RANGE[0] < log_tau < _LOG_TAU_RANGE[1]
 
@@ -101,7 +101,7 @@ def _shortcut(family: Family, steps: Steps, point: Array) -> tuple[Differenced, 
     even = EvenSteps(steps.readings, steps.ends, family.harmonics, modes)
 
     def by_moments(at: Array) -> Array:
-        if not _in_range(at[: family.core], dt):
+        if not _in_range(at[: family.core].tolist(), dt):
             return np.full(len(steps), -np.inf)
         variance = np.exp(2 * at[sigma])
         return even.log_densities(at[:sigma], 2 * family.omega(at) / variance, variance * dt)
@@ -120,7 +120,7 @@ def _papers_estimate(family: Family, steps: Steps, point: Array, axes: Array) ->
         return log_densities(family, steps, "approx", np.append(weights, log_sigma))
 
     def total(weights: Array) -> Array:
-        inside = _in_range(np.append(weights, log_sigma), steps.usual)
+        inside = _in_range([*weights.tolist(), log_sigma], steps.usual)
         return np.array([loglik(*polar(complex(*weights))) if inside else -np.inf])
 
     if not family.harmonics:
@@ -146,11 +146,14 @@ def _least_squares(family: Family, steps: Steps) -> tuple[Array, Array]:
     """A start and its rough standard errors, from regressing the turns on the drift."""
     harmonics, owners, root_dt = family.harmonics, family.owners, np.sqrt(steps.dt)
     omega = family.rotation.start(steps)
-    response = wrap(steps.turns - omega * steps.dt) / root_dt
+    response = (wrap(steps.turns - omega * steps.dt) if omega else steps.turns) / root_dt
     variance = max(float(np.mean(response**2)), 1e-30)
     # What a unit of each coordinate adds to the drift; sigma's add nothing, and start at zero.
-    slopes = waves(steps.start, harmonics).view(complex) * (0.5j * np.arange(1, harmonics + 1))
-    by_owner = [*slopes.view(float).T * (variance * root_dt), None, root_dt]
+    by_owner = []
+    for k in range(1, harmonics + 1):
+        factor, phase = k * variance / 2 * root_dt, k * steps.start
+        by_owner += [-factor * np.sin(phase), factor * np.cos(phase)]
+    by_owner += [None, root_dt]
     drifts = np.flatnonzero(owners != family.core - 1)
     multipliers = family.design(steps.covariates[: None if family.covariates.names else 1]).T
     squares = np.mean(multipliers**2, axis=1) * len(steps)

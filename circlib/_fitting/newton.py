@@ -118,7 +118,7 @@ def _bfgs(move: Array, fall: Array) -> Array:
 def _newton_step(surface: Surface, point: Array, slope: Array, axes: Array) -> Array:
     """Along the axes, holding any coordinate that is at a bound and would cross it."""
     step, held = slope @ axes, np.zeros(len(point), bool)
-    for direction in (slope, None):
+    for direction in () if np.isscalar(surface.lower) else (slope, None):
         direction = axes @ step if direction is None else direction
         room = np.where(direction < 0, point - surface.lower, surface.upper - point)
         held |= room < 1e-9 * surface.strides(point)  # a move to a bound may miss it by rounding

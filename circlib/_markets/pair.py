@@ -91,8 +91,8 @@ def fit_correlation(
         with fitted degrees of freedom ``nu``, so that one large day need not move the correlation.
     bands
         An option of the marginal method. ``"averaged"`` is a Bayesian credible band, mixed over the
-        parameters' posterior. It covers 90% or more if the correlation's relaxation time is at
-        least five steps, and less if shorter. ``"plug-in"`` takes the estimates as known, which
+        parameters' posterior. It covers about 90% or more if the correlation's relaxation time is
+        at least five steps, and less if shorter. ``"plug-in"`` takes the estimates as known, which
         is quicker, and too narrow on a short record.
     nodes
         An option of the marginal method: the angle's grid size, 64 by default or 32 with Heston.
