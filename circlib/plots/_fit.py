@@ -34,8 +34,9 @@ def plot_fit(
     axes = [figure.add_subplot(cells[row, :]) for row in range(2 + restless)]
     for row, (name, table) in enumerate(curves.items(), len(axes)):
         moved = [c for c in ("direction", "sigma") if c in table and np.ptp(table[c]) > 1e-12]
-        for place, column in zip((0, 1) if moved[1:] else [slice(None)], moved, strict=False):
-            _draw_effect(table, column, name, compass, figure.add_subplot(cells[row, place]))
+        for place, column in enumerate(moved):
+            cell = cells[row, place : place + 3 - len(moved)]  # a lone panel takes the whole row
+            _draw_effect(table, column, name, compass, figure.add_subplot(cell))
     above, below = axes[0], axes[-1]
     tracks = by_track(data)
     colours = dict(zip(tracks, cycle(PALETTE if len(tracks) > 1 else [color("data")])))
