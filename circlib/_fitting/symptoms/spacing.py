@@ -59,11 +59,8 @@ class TurnPairs(NamedTuple):
 def turn_pairs(steps: Steps, speed: float, every: int) -> TurnPairs | None:
     """The pairs at a spacing of ``every`` steps, unless they are too few or forget too much."""
     first = np.arange(0, len(steps) - 2 * every + 1, every // 4 or 1)
-    rows = first[steps.track[first] == steps.track[first + 2 * every - 1]] + [
-        [0],
-        [every],
-        [2 * every],
-    ]
+    in_one_track = steps.track[first] == steps.track[first + 2 * every - 1]
+    rows = first[in_one_track] + every * np.arange(3)[:, None]
     dt = np.diff(np.append(0, steps.dt.cumsum())[rows], axis=0)
     turns = wrap(steps.end[rows[1:] - 1] - steps.start[rows[:2]] - speed * dt)
     sound = (np.isfinite(turns) & (dt <= GAP * np.median(dt if dt.size else 0))).all(axis=0)
